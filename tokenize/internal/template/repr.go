@@ -1,0 +1,104 @@
+package template
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// str is what {{ v }} prints.
+func (r *Renderer) str(v Value) (string, error) {
+	switch {
+	case v.IsString():
+		return v.AsString(), nil
+	case v.IsUndefined():
+		return "", nil
+	}
+	text, err := r.appendRepr(nil, v, 0)
+	if err != nil {
+		return "", err
+	}
+	return string(text), r.budget.build(len(text))
+}
+
+// descend checks a text that is being built from a nested value.
+func (r *Renderer) descend(size, depth int) error {
+	if depth > 2*maxNesting {
+		return fmt.Errorf("%w: it prints a value nested over %d deep", ErrRunaway, 2*maxNesting)
+	}
+	return r.budget.fits(size)
+}
+
+// appendRepr appends Python's repr of v.
+func (r *Renderer) appendRepr(dst []byte, v Value, depth int) ([]byte, error) {
+	err := r.descend(len(dst), depth)
+	switch digits, big := bigIntDigits(v); {
+	case err != nil:
+		return nil, err
+	case big:
+		return append(dst, digits...), nil
+	case v.IsCallable() || isNamespace(v):
+		// Python would print a memory address. Input can lead here, as with a schema's missing "items".
+		return nil, fmt.Errorf("the template prints a %s", typeName(v))
+	case v.IsString():
+		return appendStringRepr(dst, v.AsString()), nil
+	case v.IsList():
+		opener, closer := "[", "]"
+		if isTuple(v) {
+			if opener, closer = "(", ")"; v.AsList().Len() == 1 {
+				closer = ",)"
+			}
+		}
+		dst = append(dst, opener...)
+		for i, item := range v.AsList().Items {
+			if i > 0 {
+				dst = append(dst, ", "...)
+			}
+			if dst, err = r.appendRepr(dst, item, depth+1); err != nil {
+				return nil, err
+			}
+		}
+		return append(dst, closer...), nil
+	case v.IsDict():
+		dst = append(dst, '{')
+		for i, key := range v.AsDict().Keys {
+			if i > 0 {
+				dst = append(dst, ", "...)
+			}
+			dst = append(appendStringRepr(dst, key), ": "...)
+			if dst, err = r.appendRepr(dst, v.AsDict().Data[key], depth+1); err != nil {
+				return nil, err
+			}
+		}
+		return append(dst, '}'), nil
+	}
+	return append(dst, v.String()...), nil
+}
+
+func appendStringRepr(dst []byte, s string) []byte {
+	quote := '\''
+	if strings.Contains(s, "'") && !strings.Contains(s, `"`) {
+		quote = '"'
+	}
+	dst = append(dst, byte(quote))
+	for _, c := range s {
+		switch {
+		case c == quote || c == '\\':
+			dst = append(dst, '\\', byte(c))
+		case c == '\n' || c == '\r' || c == '\t':
+			dst = append(dst, strconv.QuoteRune(c)[1:3]...)
+		case unicode.IsPrint(c) || isMarker(c):
+			dst = append(dst, string(c)...)
+		case c <= 0xFF:
+			dst = fmt.Appendf(dst, `\x%02x`, c)
+		case c <= 0xFFFF:
+			dst = fmt.Appendf(dst, `\u%04x`, c)
+		default:
+			dst = fmt.Appendf(dst, `\U%08x`, c)
+		}
+	}
+	return append(dst, byte(quote))
+}
+
+func isMarker(c rune) bool { return FirstMarker <= c && c <= LastMarker }

@@ -1,0 +1,155 @@
+package tokenizer
+
+import (
+	"fmt"
+	"iter"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/chars"
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/trie"
+)
+
+// An AddedToken is cut out of a text wherever its Content appears, before the model sees the rest.
+type AddedToken struct {
+	ID         int32  `json:"id"`
+	Content    string `json:"content"`
+	Special    bool   `json:"special"`
+	Normalized bool   `json:"normalized"`  // is looked for after normalization, in its own normalized form
+	SingleWord bool   `json:"single_word"` // counts only where no word character touches it
+	LStrip     bool   `json:"lstrip"`      // swallows the white space before it
+	RStrip     bool   `json:"rstrip"`      // and after it
+}
+
+// addTokens numbers the added tokens as the reference does, which does not trust the ids in the file: a token keeps
+// the model's id if it has one, and otherwise takes the next after the model's.
+func (t *Tokenizer) addTokens(listed []AddedToken, modelSize int) error {
+	next := int32(modelSize)
+	position := make(map[string]int, len(listed))
+	for _, a := range listed {
+		if at, again := position[a.Content]; again {
+			a.ID = t.added[at].ID
+			t.added[at] = a
+		} else if a.Content != "" {
+			var inModel bool
+			if a.ID, inModel = t.ids[a.Content]; !inModel {
+				a.ID = next
+				next++
+			}
+			position[a.Content] = len(t.added)
+			t.added = append(t.added, a)
+		}
+	}
+
+	t.tokens = append(t.tokens, make([]string, max(0, int(next)-len(t.tokens)))...)
+	asWritten, normalized := make(map[string]int32), make(map[string]int32)
+	for i, a := range t.added {
+		spelling, spellings := a.Content, asWritten
+		if a.Normalized {
+			spelling, spellings = t.normalizer.Apply(a.Content), normalized
+		}
+		if _, taken := spellings[spelling]; taken || spelling == "" {
+			return fmt.Errorf("%q is normalized to %q, which does not tell it from the others", a.Content, spelling)
+		}
+		spellings[spelling], t.tokens[a.ID] = int32(i), spelling
+		if _, inModel := t.ids[a.Content]; inModel && a.Special && a.ID != t.model.Unknown() {
+			if t.specialInModel == nil {
+				t.specialInModel = make([]bool, len(t.tokens))
+			}
+			t.specialInModel[a.ID] = true
+		}
+	}
+	t.asWritten, t.normalized = newMatcher(t.added, asWritten), newMatcher(t.added, normalized)
+	return nil
+}
+
+// A matcher finds added tokens in a text: the leftmost first, and the longest of those that start together.
+type matcher struct {
+	tokens    []AddedToken
+	spellings *trie.Trie // to indexes into tokens
+	begins    [256]bool
+}
+
+func newMatcher(tokens []AddedToken, spellings map[string]int32) *matcher {
+	if len(spellings) == 0 {
+		return nil
+	}
+	m := &matcher{tokens: tokens, spellings: trie.New(spellings)}
+	for _, c := range []byte(m.spellings.FirstBytes()) {
+		m.begins[c] = true
+	}
+	return m
+}
+
+// A match is an added token and the text that it takes up.
+type match struct {
+	Range
+	id int32
+}
+
+// matches yields the tokens that lie wholly outside the literal ranges. A nil matcher finds none.
+func (m *matcher) matches(text string, literal []Range) iter.Seq[match] {
+	return func(yield func(match) bool) {
+		if m == nil {
+			return
+		}
+		for free := range between(literal, len(text)) {
+			for from := free.Start; ; {
+				found, token := m.find(text[:free.End], from)
+				if token == nil {
+					break
+				}
+				from = found.End
+				if taken, ok := token.claim(text, found); ok && !yield(match{taken, token.ID}) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (m *matcher) find(text string, from int) (found Range, token *AddedToken) {
+	for at := m.skip(text, from); at < len(text); at = m.skip(text, at+1) {
+		for size, i := range m.spellings.Prefixes(text[at:]) {
+			found, token = Range{at, at + size}, &m.tokens[i]
+		}
+		if token != nil {
+			break
+		}
+	}
+	return found, token
+}
+
+// skip returns the first position from at on where a token could begin, or the length of the text.
+func (m *matcher) skip(text string, at int) int {
+	// Fast path: most tokenizers begin all their added tokens with <.
+	if first := m.spellings.FirstBytes(); len(first) == 1 {
+		if n := strings.IndexByte(text[at:], first[0]); n >= 0 {
+			return at + n
+		}
+		return len(text)
+	}
+	for at < len(text) && !m.begins[text[at]] {
+		at++
+	}
+	return at
+}
+
+// claim returns the text that the token takes up when it is found at r, or false if it does not count there.
+func (a *AddedToken) claim(text string, r Range) (Range, bool) {
+	if a.SingleWord {
+		before, _ := utf8.DecodeLastRuneInString(text[:r.Start])
+		after, _ := utf8.DecodeRuneInString(text[r.End:])
+		if chars.IsWord(before) || chars.IsWord(after) {
+			return r, false
+		}
+	}
+	if a.LStrip {
+		r.Start = len(strings.TrimRightFunc(text[:r.Start], unicode.IsSpace))
+	}
+	if a.RStrip {
+		r.End = len(text) - len(strings.TrimLeftFunc(text[r.End:], unicode.IsSpace))
+	}
+	return r, true
+}

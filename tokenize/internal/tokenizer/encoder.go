@@ -1,0 +1,136 @@
+package tokenizer
+
+import (
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/model"
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/splitter"
+)
+
+const (
+	// Pieces are split and then looked up this many at a time. Apart from the splitter's branches, the look-ups wait
+	// for memory side by side.
+	batchSize = 256
+	// A passage shorter than this many bytes is encoded about as fast as it is looked up.
+	shortPassage = 64
+)
+
+// An Encoder encodes text for one goroutine. Its caches start small and stop growing at 40 MiB in all.
+type Encoder struct {
+	tokenizer *Tokenizer
+	model     model.Func
+	batches   [][batchSize]splitter.Span // one for each step
+	literal   []Range
+
+	words     wordCache
+	longWords memo
+	passages  memo // of the text between added tokens: system prompts and histories come again and again
+}
+
+// NewEncoder returns an Encoder with empty caches.
+func (t *Tokenizer) NewEncoder() *Encoder {
+	return &Encoder{
+		tokenizer: t,
+		model:     t.model.NewFunc(),
+		batches:   make([][batchSize]splitter.Span, len(t.steps)),
+		words:     newWordCache(),
+		longWords: memo{limit: 4 << 20},
+		passages:  memo{limit: 12 << 20},
+	}
+}
+
+// Options adjust one call of Encode.
+type Options struct {
+	// Literal lists, in order and without overlap, ranges that hold only ordinary text. An added token that overlaps
+	// one is no token there, and is encoded as text together with its neighbours.
+	Literal []Range
+	// Continued says that the text goes on from an earlier one, so that nothing is added that belongs only at the
+	// very start, as the ▁ of a Metaspace with prepend_scheme "first" does.
+	Continued bool
+}
+
+// Encode appends the ids of text to dst. With no options they are those of the reference's
+// encode(text, add_special_tokens=False). Like append, it may write to the spare capacity of dst.
+func (e *Encoder) Encode(dst []int32, text string, o Options) []int32 {
+	done := 0
+	upTo := func(end int) {
+		if done < end {
+			e.literal = within(e.literal[:0], o.Literal, Range{done, end})
+			dst = e.appendUnnormalized(dst, text[done:end], e.literal, done == 0 && !o.Continued)
+		}
+	}
+	for m := range e.tokenizer.asWritten.matches(text, o.Literal) {
+		upTo(m.Start)
+		dst, done = append(dst, m.id), m.End
+	}
+	upTo(len(text))
+	return dst
+}
+
+// appendUnnormalized encodes text whose only added tokens are those that are looked for after normalization.
+func (e *Encoder) appendUnnormalized(dst []int32, text string, literal []Range, atStart bool) []int32 {
+	t := e.tokenizer
+	done := 0
+	upTo := func(end int) {
+		if start := len(dst); done < end {
+			if dst = e.appendPassage(dst, text[done:end], atStart && done == 0); len(literal) > 0 {
+				dst = e.respell(dst, start)
+			}
+		}
+	}
+	if t.normalized != nil {
+		t.followNormalizer(literal, text)
+		text = t.normalizer.Apply(text)
+	}
+	for m := range t.normalized.matches(text, literal) {
+		upTo(m.Start)
+		dst, done = append(dst, m.id), m.End
+	}
+	upTo(len(text))
+	return dst
+}
+
+// appendPassage encodes text with no added token in it. Where no added token needed the text normalized, that is left
+// until here, so that a passage seen before is spared it.
+func (e *Encoder) appendPassage(dst []int32, text string, atStart bool) []int32 {
+	t := e.tokenizer
+	encode := func(dst []int32, text string) []int32 {
+		if t.normalized == nil {
+			text = t.normalizer.Apply(text)
+		}
+		return e.appendSteps(dst, 0, text, atStart)
+	}
+	if len(text) < shortPassage || atStart && t.anchored {
+		return encode(dst, text)
+	}
+	return e.passages.appendIDs(dst, text, encode)
+}
+
+// appendSteps takes a piece through the splitting steps from this one on, and then through the model.
+func (e *Encoder) appendSteps(dst []int32, step int, text string, atStart bool) []int32 {
+	t := e.tokenizer
+	if text == "" {
+		return dst
+	}
+	if step == len(t.steps) {
+		return e.model(dst, text)
+	}
+	if rewrite := t.steps[step].Rewrite; rewrite != nil {
+		text = rewrite(text, atStart)
+	}
+	for text != "" {
+		pieces, used := t.steps[step].Split(e.batches[step][:0], text)
+		if step == t.wordStep {
+			dst = e.appendWords(dst, text, pieces)
+		} else {
+			for _, p := range pieces {
+				dst = e.appendSteps(dst, step+1, text[p.Start:p.End], atStart && p.Start == 0)
+			}
+		}
+		text, atStart = text[used:], false
+	}
+	return dst
+}
+
+// appendNewWord encodes a word that is in no cache.
+func (e *Encoder) appendNewWord(dst []int32, word string) []int32 {
+	return e.appendSteps(dst, e.tokenizer.wordStep+1, word, false)
+}

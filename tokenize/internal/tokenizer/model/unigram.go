@@ -1,0 +1,148 @@
+package model
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/go-faster/jx"
+
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/trie"
+)
+
+// SentencePiece scores an unknown character this far below the least likely token.
+const unknownPenalty = 10
+
+// unigram picks the division of a word whose tokens' scores have the greatest sum.
+type unigram struct {
+	vocab    *Vocab
+	tokens   *trie.Trie
+	scores   []float64
+	fallback *fallback
+	unk      int32
+	unkScore float64
+}
+
+func newUnigram(c *Config) (Model, error) {
+	if c.scores == nil {
+		return nil, errors.New("the vocabulary has no scores")
+	}
+	if c.UnkID == nil || *c.UnkID < 0 || int(*c.UnkID) >= len(c.scores) {
+		return nil, errors.New("unk_id must name a token: without one, some texts have no encoding")
+	}
+	return &unigram{
+		vocab: &c.Vocab, tokens: trie.New(c.Vocab.IDs), scores: c.scores, fallback: c.Vocab.fallback(c.ByteFallback),
+		unk: *c.UnkID, unkScore: slices.Min(c.scores) - unknownPenalty,
+	}, nil
+}
+
+func (m *unigram) Unknown() int32 { return m.unk }
+
+// A path is the best division of a word up to some byte, told by its last token.
+type path struct {
+	score    float64
+	id, size int32 // size is 0 while no division is known
+}
+
+func (m *unigram) NewFunc() Func {
+	var scratch []path
+	return func(dst []int32, word string) []int32 {
+		best := resize(scratch, len(word)+1)
+		if len(best) <= keptScratch {
+			scratch = best
+		}
+		m.search(best, word)
+		return m.appendPath(dst, best, word)
+	}
+}
+
+func (m *unigram) search(best []path, word string) {
+	clear(best)
+	offer := func(start, size int, id int32, score float64) {
+		score += best[start].score
+		if p := &best[start+size]; p.size == 0 || score > p.score {
+			*p = path{score, id, int32(size)}
+		}
+	}
+	for start, char := 0, 0; start < len(word); start += char {
+		_, char = utf8.DecodeRuneInString(word[start:])
+		known := false
+		for size, id := range m.tokens.Prefixes(word[start:]) {
+			offer(start, size, id, m.scores[id])
+			known = known || size == char
+		}
+		if !known {
+			offer(start, char, m.unk, m.unkScore)
+		}
+	}
+}
+
+// appendPath walks back from the end of the word. A run of unknown characters becomes one token, or its bytes.
+func (m *unigram) appendPath(dst []int32, best []path, word string) []int32 {
+	first := len(dst)
+	for end := len(word); end > 0; {
+		if p := best[end]; p.id != m.unk {
+			dst, end = append(dst, p.id), end-int(p.size)
+			continue
+		}
+		start := end
+		for start > 0 && best[start].id == m.unk {
+			start -= int(best[start].size)
+		}
+		if id := m.vocab.id(word[start:end]); id != absent {
+			dst = append(dst, id)
+		} else if spelled, ok := m.fallback.spell(dst, word[start:end]); ok {
+			slices.Reverse(spelled[len(dst):])
+			dst = spelled
+		} else {
+			dst = append(dst, m.unk)
+		}
+		end = start
+	}
+	slices.Reverse(dst[first:])
+	return dst
+}
+
+// decodeScore reads a number as the reference's JSON parser does: it rounds the digits to a float and then scales by
+// a power of ten, which can miss the nearest float by one bit. That bit decides between divisions that would tie,
+// such as those of a run of one character.
+func decodeScore(d *jx.Decoder) (float64, error) {
+	number, err := d.Num()
+	if err != nil {
+		return 0, err
+	}
+	text, negative := strings.CutPrefix(strings.ToLower(number.String()), "-")
+	mantissa, exponent, scaled := strings.Cut(text, "e")
+	whole, fraction, _ := strings.Cut(mantissa, ".")
+	digits, err := strconv.ParseUint(whole, 10, 64)
+	power := 0
+	if err == nil && scaled {
+		power, err = strconv.Atoi(exponent)
+	}
+	if err != nil {
+		return 0, fmt.Errorf("score %s is out of range", number)
+	}
+	for _, c := range []byte(fraction) {
+		if digits > (math.MaxUint64-uint64(c-'0'))/10 {
+			break
+		}
+		digits, power = digits*10+uint64(c-'0'), power-1
+	}
+	if power < -308 || power > 308 {
+		return 0, fmt.Errorf("score %s is out of range", number)
+	}
+	// math.Pow10 is a product of two floats, and so not always the nearest.
+	scale, _ := strconv.ParseFloat("1e"+strconv.Itoa(max(power, -power)), 64)
+	score := float64(digits) * scale
+	if power < 0 {
+		score = float64(digits) / scale
+	}
+	if negative {
+		score = -score
+	}
+	return score, nil
+}

@@ -1,0 +1,100 @@
+package normalizer
+
+import (
+	"encoding/binary"
+	"errors"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/clipperhouse/uax29/v2/graphemes"
+)
+
+// The reference looks up a grapheme cluster whole only if it is shorter than this many bytes.
+const shortCluster = 6
+
+// A charsmap is SentencePiece's precompiled table of replacements: a double-array trie in the layout of the darts-clone
+// library, whose values point into a list of strings that end in a zero byte.
+type charsmap struct {
+	units        []unit
+	replacements string
+	kept         [256]bool // ASCII characters with no replacement
+}
+
+type unit uint32
+
+func (u unit) endsKey() bool  { return u&(1<<8) != 0 }
+func (u unit) label() uint32  { return uint32(u & (1<<31 | 0xFF)) }
+func (u unit) offset() uint32 { return uint32(u >> 10 << (u & (1 << 9) >> 6)) }
+func (u unit) value() int     { return int(u &^ (1 << 31)) }
+
+func parseCharsmap(data []byte) (*charsmap, error) {
+	errDamaged := errors.New("precompiled_charsmap is damaged")
+	if len(data) < 8 {
+		return nil, errDamaged
+	}
+	count, data := uint64(binary.LittleEndian.Uint32(data)/4), data[4:]
+	if count == 0 || 4*count > uint64(len(data)) {
+		return nil, errDamaged
+	}
+	m := &charsmap{units: make([]unit, count), replacements: string(data[4*count:])}
+	for i := range m.units {
+		m.units[i] = unit(binary.LittleEndian.Uint32(data[4*i:]))
+	}
+	for c := range rune(utf8.RuneSelf) {
+		_, replaced := m.find(string(c))
+		m.kept[c] = !replaced
+	}
+	return m, nil
+}
+
+// find returns the replacement for the shortest key that text begins with. SentencePiece takes the longest and keeps
+// the rest of the text; the reference does neither.
+func (m *charsmap) find(text string) (string, bool) {
+	at := m.units[0].offset()
+	for i := 0; i < len(text) && text[i] != 0; i++ {
+		at ^= uint32(text[i])
+		if int(at) >= len(m.units) || m.units[at].label() != uint32(text[i]) {
+			break
+		}
+		u := m.units[at]
+		if at ^= u.offset(); u.endsKey() && int(at) < len(m.units) {
+			replacement, _, _ := strings.Cut(m.replacements[min(m.units[at].value(), len(m.replacements)):], "\x00")
+			return replacement, true
+		}
+	}
+	return "", false
+}
+
+func (m *charsmap) apply(text string) string {
+	var out strings.Builder
+	out.Grow(len(text))
+	for text != "" {
+		// Fast path: an ASCII character before another is a cluster by itself, CR LF apart.
+		n := 0
+		for n+1 < len(text) && m.kept[text[n]] && text[n] != '\r' && text[n+1] < utf8.RuneSelf {
+			n++
+		}
+		out.WriteString(text[:n])
+		clusters := graphemes.FromString(text[n:])
+		clusters.Next()
+		m.writeCluster(&out, clusters.Value())
+		text = text[n+len(clusters.Value()):]
+	}
+	return out.String()
+}
+
+func (m *charsmap) writeCluster(out *strings.Builder, cluster string) {
+	if len(cluster) < shortCluster {
+		if replacement, ok := m.find(cluster); ok {
+			out.WriteString(replacement)
+			return
+		}
+	}
+	for _, r := range cluster {
+		if replacement, ok := m.find(string(r)); ok {
+			out.WriteString(replacement)
+		} else {
+			out.WriteRune(r)
+		}
+	}
+}

@@ -1,0 +1,170 @@
+package tokenize
+
+import (
+	"slices"
+	"strings"
+	"unsafe"
+
+	"github.com/ardanlabs/jinja"
+
+	"github.com/otela-prep/otela-prep/spec"
+	"github.com/otela-prep/otela-prep/tokenize/internal/template"
+)
+
+// A chat renders parts of one conversation at a time. It converts each message once, however often it is rendered.
+type chat struct {
+	format   *format
+	renderer *template.Renderer
+	messages []spec.Message
+	values   []template.Value // the messages as the template sees them
+	size     int              // bytes of text in the conversation
+}
+
+func (f *format) newChat() *chat {
+	return &chat{format: f, renderer: f.template.NewRenderer(f.variables)}
+}
+
+func (c *chat) begin(conversation *spec.Conversation) {
+	c.messages, c.size = conversation.Messages, 0
+	clear(c.values)
+	c.values = c.values[:0]
+	for _, m := range c.messages {
+		c.values = append(c.values, c.message(m, noAnchor))
+		c.size += len(m.Content) + len(m.Reasoning)
+		for _, call := range m.ToolCalls {
+			c.size += len(call.Arguments)
+		}
+	}
+	tools := jinja.None()
+	if len(conversation.Tools) > 0 {
+		tools = jinja.NewList(nil)
+	}
+	for _, tool := range conversation.Tools {
+		tools.AsList().Append(c.tool(tool))
+		c.size += len(tool.Description) + len(tool.Parameters)
+	}
+	c.renderer.Set("tools", tools)
+	c.renderer.Begin(conversation.Start.UTC(), len(c.messages), c.size)
+}
+
+// A buffer holds one render at a time: the string that a render returns is good until the buffer's next use. Prompts
+// add up to many times a conversation's size, and copying each would keep the collector busy.
+type buffer []byte
+
+func (c *chat) render(b *buffer, messages []template.Value, generationPrompt bool) (string, error) {
+	c.renderer.Set("messages", jinja.NewList(messages))
+	c.renderer.Set("add_generation_prompt", jinja.NewBool(generationPrompt))
+	var err error
+	*b, err = c.renderer.Render((*b)[:0])
+	return unsafe.String(unsafe.SliceData(*b), len(*b)), err
+}
+
+// anchored returns messages with the one at index i anchored.
+func (c *chat) anchored(messages []template.Value, i int) []template.Value {
+	messages = slices.Clone(messages)
+	messages[i] = c.message(c.messages[i], i)
+	return messages
+}
+
+const noAnchor = -1
+
+// message converts m to what apply_chat_template makes of its line in the conversations file. Unless index is
+// noAnchor, the message carries that anchor: in the name of its last tool call, or else in its content.
+func (c *chat) message(m spec.Message, index int) template.Value {
+	content, reasoning := c.contentAndReasoning(m)
+	if index != noAnchor && len(m.ToolCalls) == 0 {
+		content = withAnchor(content, index)
+	}
+	if m.Role == roleDeveloper && c.format.developerAsSystem {
+		m.Role = spec.RoleSystem
+	}
+	value := jinja.NewDict()
+	fields := value.AsDict()
+	fields.Set("role", c.text(m.Role))
+	fields.Set("content", jinja.NewString(content))
+	if reasoning != "" {
+		for _, name := range c.format.reasoningFields {
+			fields.Set(name, jinja.NewString(reasoning))
+		}
+	}
+	if len(m.ToolCalls) > 0 {
+		calls := make([]template.Value, len(m.ToolCalls))
+		for i, call := range m.ToolCalls {
+			name := c.guard(call.Name)
+			if index != noAnchor && i == len(calls)-1 {
+				name = withAnchor(name, index)
+			}
+			calls[i] = c.toolCall(call, name)
+		}
+		fields.Set("tool_calls", jinja.NewList(calls))
+	}
+	if m.ToolCallID != "" {
+		fields.Set("tool_call_id", c.text(m.ToolCallID))
+	}
+	if m.Name != "" {
+		fields.Set("name", c.text(m.Name))
+	}
+	return value
+}
+
+// contentAndReasoning returns the two texts of a message, guarded. A think block that begins a reply is its reasoning.
+func (c *chat) contentAndReasoning(m spec.Message) (content, reasoning string) {
+	block, ok := cutThinkBlock(m)
+	switch {
+	case !ok:
+		return c.guard(m.Content), c.guard(m.Reasoning)
+	case c.format.readsThinkBlock:
+		return block.before + thinkOpen + c.guard(block.inside) + thinkClose + c.guard(block.after), ""
+	}
+	m = withReasoningApart(m)
+	return c.guard(m.Content), c.guard(m.Reasoning)
+}
+
+func (c *chat) toolCall(call spec.ToolCall, guardedName string) template.Value {
+	function := jinja.NewDict()
+	function.AsDict().Set("name", jinja.NewString(guardedName))
+	arguments, ok := c.argumentsObject(call)
+	if !ok || c.format.argumentsAsString {
+		arguments = c.text(argumentsText(call))
+	}
+	function.AsDict().Set("arguments", arguments)
+	value := jinja.NewDict()
+	value.AsDict().Set("id", c.text(call.ID))
+	value.AsDict().Set("type", jinja.NewString("function"))
+	value.AsDict().Set("function", function)
+	return value
+}
+
+func (c *chat) argumentsObject(call spec.ToolCall) (template.Value, bool) {
+	v, ok := template.ParseJSONFunc(argumentsText(call), c.guard)
+	return v, ok && v.IsDict()
+}
+
+// argumentsText undoes a second round of quoting, and spells out that a call has no arguments.
+func argumentsText(call spec.ToolCall) string {
+	switch text := strings.TrimSpace(call.Arguments); {
+	case text == "":
+		return "{}"
+	case strings.HasPrefix(text, `"{`):
+		if v, ok := template.ParseJSON(text); ok {
+			return v.AsString()
+		}
+	}
+	return call.Arguments
+}
+
+func (c *chat) tool(tool spec.Tool) template.Value {
+	function := jinja.NewDict()
+	function.AsDict().Set("name", c.text(tool.Name))
+	function.AsDict().Set("description", c.text(tool.Description))
+	if parameters, ok := template.ParseJSONFunc(tool.Parameters, c.guard); ok {
+		function.AsDict().Set("parameters", parameters)
+	}
+	value := jinja.NewDict()
+	value.AsDict().Set("type", jinja.NewString("function"))
+	value.AsDict().Set("function", function)
+	return value
+}
+
+func (c *chat) guard(text string) string        { return guard(c.format.control, text) }
+func (c *chat) text(text string) template.Value { return jinja.NewString(c.guard(text)) }

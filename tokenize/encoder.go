@@ -1,0 +1,134 @@
+package tokenize
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/otela-prep/otela-prep/spec"
+)
+
+// An Example is one sequence to train on. At least one of its tokens is trained.
+type Example struct {
+	IDs       []int32
+	Mask      []uint8 // 1 for each trained token
+	Replies   []int   // the replies trained here, as indexes into the conversation's messages
+	Truncated bool    // it was cut at MaxLength
+}
+
+// A Result tells what became of a conversation. Each message with Trained set is in the Replies of one example or in
+// one Drop.
+type Result struct {
+	Examples []Example
+	Dropped  []Drop
+	// RepeatedTokens counts the tokens written more than once because the template rewrites history.
+	RepeatedTokens int
+}
+
+// An Encoder turns text and conversations into tokens. It is not safe for concurrent use: give each worker its own.
+// Beside a few copies of the current conversation it holds caches of some tens of megabytes, which never change a
+// result.
+type Encoder struct {
+	tokenizer *Tokenizer
+	segments  segmentCache
+	chats     map[*format]*chat
+	finder    replyFinder
+	call      []int32 // the tokens of one prompt and its reply
+	seam      []int32 // the tokens around the place where a reply starts or ends
+
+	// The state of the current call of Each.
+	yield   func(Example) error
+	result  Result
+	draft   draft
+	example Example
+}
+
+// NewEncoder returns an Encoder for one worker.
+func (t *Tokenizer) NewEncoder() *Encoder {
+	return &Encoder{
+		tokenizer: t,
+		segments:  segmentCache{encoder: t.vocabulary.NewEncoder(), cuts: t.cuts, ids: map[string][]int32{}},
+		chats:     map[*format]*chat{},
+	}
+}
+
+// Text appends the tokens of a text with no template, as tokenizer(text) gives them in Python, except that control
+// tokens in it are text. The text is cut so that MaxLength holds it with the tokens that frame it.
+func (e *Encoder) Text(dst []int32, text string) []int32 {
+	before, behind := e.tokenizer.vocabulary.Frame()
+	start := len(dst)
+	dst = append(dst, before...)
+	dst = e.segments.appendUncached(dst, guard(e.tokenizer.control, text), false)
+	if limit := e.tokenizer.options.MaxLength; limit > 0 {
+		dst = dst[:min(len(dst), start+max(limit-len(behind), len(before)))]
+	}
+	return append(dst, behind...)
+}
+
+// Examples returns all the examples of a conversation. With PerCall, or a template that rewrites history, their size
+// grows with the square of the conversation's; Each holds only one at a time.
+//
+// An error is a fault of the template, such as an endless loop, and would come up with other conversations too.
+func (e *Encoder) Examples(c *spec.Conversation) (Result, error) {
+	var examples []Example
+	result, err := e.Each(c, func(x Example) error {
+		examples = append(examples, Example{slices.Clone(x.IDs), slices.Clone(x.Mask), slices.Clone(x.Replies), x.Truncated})
+		return nil
+	})
+	result.Examples = examples
+	return result, err
+}
+
+// Each is Examples in bounded memory: it passes the examples to yield, in order, and leaves them out of the Result.
+// An example's slices are good until yield returns. An error from yield ends the call and is returned.
+func (e *Encoder) Each(c *spec.Conversation, yield func(Example) error) (Result, error) {
+	t := e.tokenizer
+	if t.plain == nil {
+		return Result{}, errors.New("the tokenizer was loaded without a chat template")
+	}
+	if !slices.ContainsFunc(c.Messages, func(m spec.Message) bool { return m.Trained }) {
+		return Result{}, nil
+	}
+	f := t.plain
+	if len(c.Tools) > 0 {
+		f = t.withTools
+	}
+	if e.chats[f] == nil {
+		e.chats[f] = f.newChat()
+	}
+	chat := e.chats[f]
+	chat.begin(c)
+	e.segments.begin(chat.size)
+	e.yield, e.result = yield, Result{}
+	e.draft = draft{ids: e.draft.ids[:0], replies: e.draft.replies[:0]}
+
+	build := e.replyByReply
+	if t.options.MergeAlways && !t.options.PerCall {
+		build = e.wholeConversation
+	}
+	err := build(chat)
+	if isFault(err) {
+		err = fmt.Errorf("%s: %w", t.templateName, err)
+	}
+	slices.SortFunc(e.result.Dropped, func(a, b Drop) int { return cmp.Compare(a.Message, b.Message) })
+	return e.result, err
+}
+
+// drop records why a reply is not trained. It returns err only if that is a fault.
+func (e *Encoder) drop(message int, err error) error {
+	if isFault(err) {
+		return err
+	}
+	r, ok := errors.AsType[*refusal](err)
+	if !ok {
+		detail, _ := unguard(err.Error(), nil)
+		r = &refusal{reasonRejected, fmt.Sprintf("%.300s", detail)}
+	}
+	e.refuse(message, r)
+	return nil
+}
+
+func (e *Encoder) refuse(message int, r *refusal) {
+	e.result.Dropped = append(e.result.Dropped, Drop{message, r.reason, r.detail})
+}

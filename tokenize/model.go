@@ -1,0 +1,154 @@
+package tokenize
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/ardanlabs/jinja"
+
+	"github.com/otela-prep/otela-prep/tokenize/internal/template"
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer"
+)
+
+// The names that transformers gives to a model's templates.
+const (
+	defaultTemplate = "default"
+	toolTemplate    = "tool_use"
+)
+
+// A model is what a model's folder says about text.
+type model struct {
+	name          string
+	sha256        string
+	vocabulary    *tokenizer.Tokenizer
+	specialTokens map[string]string // by their names in a template, such as bos_token
+	templates     map[string]string
+}
+
+func loadModel(ctx context.Context, source string) (*model, error) {
+	if source == "bytes" {
+		return &model{
+			name:          source,
+			vocabulary:    tokenizer.Bytes(),
+			specialTokens: map[string]string{"eos_token": "<|im_end|>", "pad_token": "<|pad|>"},
+			templates:     map[string]string{defaultTemplate: template.ChatML},
+		}, nil
+	}
+	data, err := os.ReadFile(filepath.Join(source, "tokenizer.json"))
+	if err != nil {
+		return nil, err
+	}
+	m := &model{name: source, sha256: hash(data), specialTokens: map[string]string{}, templates: map[string]string{}}
+	if m.vocabulary, err = tokenizer.Parse(data); err != nil {
+		return nil, fmt.Errorf("tokenizer %s: %w", source, err)
+	}
+	if data, err = os.ReadFile(filepath.Join(source, "tokenizer_config.json")); err == nil {
+		err = m.readConfig(data)
+	}
+	return m, err
+}
+
+// readConfig takes the special tokens and the templates from tokenizer_config.json or one of its kin.
+func (m *model) readConfig(data []byte) error {
+	var config map[string]any
+	if err := json.Unmarshal(data, &config); err != nil {
+		return err
+	}
+	if extra, ok := config["extra_special_tokens"].(map[string]any); ok {
+		maps.Copy(config, extra)
+	}
+	for name, value := range config {
+		if object, ok := value.(map[string]any); ok {
+			value = object["content"]
+		}
+		if token, ok := value.(string); ok && strings.HasSuffix(name, "_token") {
+			m.specialTokens[name] = token
+		}
+	}
+	switch templates := config["chat_template"].(type) {
+	case string:
+		m.templates[defaultTemplate] = templates
+	case []any:
+		for _, entry := range templates {
+			named, _ := entry.(map[string]any)
+			name, _ := named["name"].(string)
+			m.templates[name], _ = named["template"].(string)
+		}
+	}
+	return nil
+}
+
+func (m *model) id(token string) int32 {
+	if id, ok := m.vocabulary.ID(token); ok && token != "" {
+		return id
+	}
+	return -1
+}
+
+func (m *model) controlTokens(templateSource string) []string {
+	named := slices.Collect(maps.Values(m.specialTokens))
+	var control []string
+	for _, token := range m.vocabulary.AddedTokens() {
+		if isControl(token.Content, token.Special || slices.Contains(named, token.Content), templateSource) {
+			control = append(control, token.Content)
+		}
+	}
+	return control
+}
+
+// A templateChoice is the source of the template for conversations without tools, and for those with them.
+type templateChoice struct {
+	name             string // for messages
+	plain, withTools string
+}
+
+func (m *model) chooseTemplate(choice string) (templateChoice, error) {
+	others := "a Jinja file or chatml"
+	if names := slices.Sorted(maps.Keys(m.templates)); len(names) > 0 {
+		others = "a Jinja file, chatml, or one of the tokenizer's templates (" + strings.Join(names, ", ") + ")"
+	}
+	source, named := m.templates[choice]
+	switch plain := m.templates[defaultTemplate]; {
+	case choice == "" && plain == "":
+		return templateChoice{}, fmt.Errorf("%s has no default chat template; set --chat-template to %s", m.name, others)
+	case choice == "":
+		return templateChoice{"the chat template of " + m.name, plain, cmp.Or(m.templates[toolTemplate], plain)}, nil
+	case choice == "chatml":
+		source = template.ChatML
+	case !named:
+		data, err := os.ReadFile(choice)
+		if errors.Is(err, fs.ErrNotExist) {
+			return templateChoice{}, fmt.Errorf("--chat-template %s: no such file; it must be %s", choice, others)
+		} else if err != nil {
+			return templateChoice{}, fmt.Errorf("--chat-template: %w", err)
+		}
+		source = string(data)
+	}
+	return templateChoice{"the chat template " + choice, source, source}, nil
+}
+
+// variables returns what a template sees beside the conversation.
+func (m *model) variables(given map[string]any) (map[string]template.Value, error) {
+	variables := map[string]template.Value{"documents": jinja.None()}
+	for name, token := range m.specialTokens {
+		variables[name] = jinja.NewString(token)
+	}
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		if name == "messages" || name == "tools" || name == "add_generation_prompt" {
+			return nil, fmt.Errorf("--template-var %s: this variable comes from the conversation and cannot be set", name)
+		}
+		if variables[name] = jinja.FromGoValue(given[name]); variables[name].IsUndefined() {
+			return nil, fmt.Errorf("--template-var %s: a template cannot take a value of type %T", name, given[name])
+		}
+	}
+	return variables, nil
+}

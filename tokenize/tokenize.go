@@ -1,0 +1,165 @@
+// Package tokenize turns conversations into token ids and loss masks, with a model's own tokenizer and chat template.
+//
+// The ids are those that transformers gives. The trained tokens of a reply are what the template adds after the
+// generation prompt, through the end-of-turn token, so a template needs no generation tag. docs/masks.md has the rules.
+package tokenize
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer"
+)
+
+// Options say how conversations become examples. The zero value gives the defaults of the command line.
+type Options struct {
+	// ChatTemplate is "chatml", the name of one of the tokenizer's named templates, or a Jinja file. If it is empty,
+	// the tokenizer's own template is used.
+	ChatTemplate string
+	// Variables are given to the template, as the keyword arguments of apply_chat_template are. Their values are of
+	// the types that encoding/json decodes to, or ints.
+	Variables map[string]any
+	// PerCall makes one example of each trained reply. MergeAlways then has no effect.
+	PerCall bool
+	// MergeAlways renders a conversation once, as TRL does. Without it, replies share an example only where that
+	// leaves each behind the very tokens of its prompt.
+	MergeAlways bool
+	// TrainAll trains every token of an example.
+	TrainAll bool
+	// MaxLength is the most tokens in an example, or 0 for no limit.
+	MaxLength int
+	// Overflow is what becomes of a longer example: "split" (the default) keeps the turns that fit, "drop" keeps
+	// nothing, and "truncate" keeps the first MaxLength tokens.
+	Overflow string
+	// NoTemplate loads no chat template, which leaves Encoder.Text as the only way to encode.
+	NoTemplate bool
+}
+
+const (
+	overflowSplit    = "split"
+	overflowDrop     = "drop"
+	overflowTruncate = "truncate"
+)
+
+func (o *Options) check() error {
+	if !slices.Contains([]string{"", overflowSplit, overflowDrop, overflowTruncate}, o.Overflow) {
+		return fmt.Errorf("--overflow is %q; it must be split, drop or truncate", o.Overflow)
+	}
+	if o.MaxLength < 0 {
+		return fmt.Errorf("--max-length is %d; it must not be negative", o.MaxLength)
+	}
+	return nil
+}
+
+// Info identifies a tokenizer and its template.
+type Info struct {
+	Name           string // the source given to Load
+	SHA256         string // of tokenizer.json, in hex; empty for "bytes"
+	TemplateSHA256 string // of the chat template; empty with NoTemplate
+	VocabSize      int    // one more than the greatest id
+	PadID          int32  // the end token's if there is no pad token, and -1 if there is neither
+	EOSID          int32  // -1 if there is no end token
+}
+
+// A Tokenizer is a vocabulary, a chat template and Options. It is safe for concurrent use.
+type Tokenizer struct {
+	options    Options
+	info       Info
+	vocabulary *tokenizer.Tokenizer
+	control    *tokenSet // the tokens that text must not spell
+	cuts       *tokenSet // those of them before which a render can be cut and encoded in parts
+
+	templateName     string
+	plain, withTools *format // the same, unless the tokenizer has a template named tool_use
+}
+
+// Load reads a tokenizer and its chat template. The source is a Hub id, a model folder, a tokenizer.json, or "bytes",
+// which is built in and has the chatml template.
+func Load(ctx context.Context, source string, o Options) (*Tokenizer, error) {
+	if err := o.check(); err != nil {
+		return nil, err
+	}
+	m, err := loadModel(ctx, source)
+	if err != nil {
+		return nil, err
+	}
+	t := &Tokenizer{options: o, vocabulary: m.vocabulary}
+	t.info = Info{
+		Name:      source,
+		SHA256:    m.sha256,
+		VocabSize: m.vocabulary.VocabSize(),
+		PadID:     m.id(cmp.Or(m.specialTokens["pad_token"], m.specialTokens["eos_token"])),
+		EOSID:     m.id(m.specialTokens["eos_token"]),
+	}
+	if o.NoTemplate {
+		if before, behind := m.vocabulary.Frame(); o.MaxLength > 0 && o.MaxLength <= len(before)+len(behind) {
+			return nil, fmt.Errorf("--max-length %d leaves no room between the tokens that %s puts around a text", o.MaxLength, source)
+		}
+		t.control = newTokenSet(m.controlTokens(m.templates[defaultTemplate]))
+		return t, nil
+	}
+	if err := t.loadTemplates(m); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+func (t *Tokenizer) loadTemplates(m *model) error {
+	chosen, err := m.chooseTemplate(t.options.ChatTemplate)
+	if err != nil {
+		return err
+	}
+	variables, err := m.variables(t.options.Variables)
+	if err != nil {
+		return err
+	}
+	sources := slices.Compact([]string{chosen.plain, chosen.withTools})
+	t.templateName, t.info.TemplateSHA256 = chosen.name, hash([]byte(strings.Join(sources, "\x00")))
+	control := m.controlTokens(strings.Join(sources, "\n"))
+	t.control = newTokenSet(control)
+	printed := ""
+	for _, source := range sources {
+		if t.withTools, err = newFormat(source, variables, t.control); err != nil {
+			return fmt.Errorf("%s: %w", chosen.name, err)
+		}
+		t.plain = cmp.Or(t.plain, t.withTools)
+		printed += t.withTools.printed
+	}
+	used := slices.DeleteFunc(control, func(token string) bool { return !strings.Contains(printed, token) })
+	t.cuts = cutTokens(m.vocabulary.NewEncoder(), used)
+	return nil
+}
+
+func hash(data []byte) string {
+	sum := sha256.Sum256(data)
+	return hex.EncodeToString(sum[:])
+}
+
+// Info returns what identifies t.
+func (t *Tokenizer) Info() Info { return t.info }
+
+// CheckTools returns an error if the chat template ignores tool definitions, or drops tool calls or their results.
+func (t *Tokenizer) CheckTools() error {
+	if t.withTools == nil {
+		return nil
+	}
+	if faults := t.withTools.toolFaults(); faults != nil {
+		return fmt.Errorf("the traces use tools, but %s %s; give one that renders them with --chat-template (chatml does)",
+			t.templateName, strings.Join(faults, " and "))
+	}
+	return nil
+}
+
+// Pieces returns the bytes that each token stands for. A character may be spread over several tokens.
+func (t *Tokenizer) Pieces(ids []int32) [][]byte {
+	pieces := make([][]byte, len(ids))
+	for i, id := range ids {
+		pieces[i] = t.vocabulary.AppendToken(nil, id)
+	}
+	return pieces
+}

@@ -1,0 +1,193 @@
+package tokenize
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/otela-prep/otela-prep/spec"
+)
+
+// wholeConversation makes one example of one render, as TRL does. The replies are found in a second render, in which
+// every message carries an anchor.
+func (e *Encoder) wholeConversation(c *chat) error {
+	o := outline{chat: c}
+	err := o.draw(&e.finder.whole, &e.finder.spare)
+	var replies []span
+	var lost error
+	for i, m := range c.messages {
+		reply, replyErr := span{}, err
+		if err == nil {
+			reply, replyErr = o.advance(i)
+			if lost == nil && o.lacks(i) {
+				lost = losesContext(m)
+			}
+		}
+		if !m.Trained {
+			continue
+		}
+		if cause := firstError(err, c.checkReply(i), lost, replyErr); cause == nil {
+			replies = append(replies, reply)
+		} else if err := e.drop(i, cause); err != nil {
+			return err
+		}
+	}
+	if replies == nil {
+		return nil
+	}
+	e.encodeWhole(o.text, replies)
+	_, err = e.flush()
+	return err
+}
+
+func firstError(errs ...error) error {
+	for _, err := range errs {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// encodeWhole sets the draft to the tokens of text. A token that holds any part of a reply is the reply's.
+func (e *Encoder) encodeWhole(text string, replies []span) {
+	d := &e.draft
+	tokens := make([]int, 0, 2*len(replies)) // where each reply starts and ends
+	for start := 0; start < len(text); {
+		end, first := e.segments.end(text, start), len(d.ids)
+		d.ids = e.segments.appendSegment(d.ids, text[start:end])
+		for len(tokens) < cap(tokens) {
+			reply, atEnd := replies[len(tokens)/2], len(tokens)%2 == 1
+			offset := reply.start
+			if atEnd {
+				offset = reply.end
+			}
+			if offset > end {
+				break
+			}
+			e.seam = e.segments.appendSegment(e.seam[:0], text[start:offset])
+			shared := commonPrefix(e.seam, d.ids[first:])
+			if atEnd && shared < len(e.seam) {
+				shared = min(shared+1, len(d.ids)-first)
+			}
+			tokens = append(tokens, first+shared)
+		}
+		start = end
+	}
+	for i, reply := range replies {
+		if start, end := tokens[2*i], tokens[2*i+1]; start < end {
+			d.replies = append(d.replies, span{reply.message, start, end})
+		} else {
+			e.refuse(reply.message, errNotFound)
+		}
+	}
+}
+
+// An outline is the render of a whole conversation, with the places where its messages are.
+type outline struct {
+	*chat
+	text    string
+	anchors []int // where each message's anchor was in text, or -1
+	cursor  int   // the end of what is known to belong to the messages so far
+}
+
+func (o *outline) draw(plain, spare *buffer) (err error) {
+	if o.text, err = o.render(plain, o.values, false); err != nil {
+		return err
+	}
+	// An anchor must not change the render, and one does if the template asks whether its text is empty.
+	for _, skipBlank := range []bool{false, true} {
+		messages := slices.Clone(o.values)
+		for i, m := range o.messages {
+			if !skipBlank || !isBlank(withReasoningApart(m).Content) || len(m.ToolCalls) > 0 {
+				messages[i] = o.message(m, i)
+			}
+		}
+		anchored, err := o.render(spare, messages, false)
+		if isFault(err) {
+			return err
+		}
+		if anchored, o.anchors = takeAnchors(anchored, len(messages)); anchored == o.text {
+			return nil
+		}
+	}
+	return errNotFound
+}
+
+// lacks reports whether the template left out a message that is context for replies.
+func (o *outline) lacks(i int) bool {
+	m := o.messages[i]
+	return m.Role != spec.RoleAssistant && o.anchors[i] < 0 && !isBlank(m.Content)
+}
+
+// advance moves past the message at index i, and returns its span if it is a reply.
+func (o *outline) advance(i int) (span, error) {
+	m, own := o.messages[i], o.anchors[i]
+	if m.Role != spec.RoleAssistant || i == 0 {
+		// A system prompt is no landmark unless a reply follows it: some templates move it to the last question.
+		if m.Role != spec.RoleSystem || i+1 < len(o.messages) && o.messages[i+1].Role == spec.RoleAssistant {
+			o.cursor = max(o.cursor, own)
+		}
+		return span{}, errNotFound
+	}
+	if own < 0 && (len(m.ToolCalls) > 0 || !isBlank(withReasoningApart(m).Content)) {
+		return span{}, &refusal{reasonLosesReply, "the template leaves it out of the whole conversation"}
+	}
+	limit := len(o.text)
+	if next := slices.IndexFunc(o.anchors[i+1:], func(at int) bool { return at > max(own, o.cursor) }); next >= 0 {
+		limit = o.anchors[i+1+next]
+	}
+	start, ok := o.start(i, limit)
+	if !ok {
+		return span{}, errNotFound
+	}
+	end, ok := o.end(i, max(start, own), limit)
+	if !ok {
+		return span{}, errNotFound
+	}
+	o.cursor = end
+	return span{i, start, end}, nil
+}
+
+// start returns the end of the generation prompt of the reply at index i.
+func (o *outline) start(i, limit int) (int, bool) {
+	if own := o.anchors[i]; own >= 0 {
+		limit = own
+	}
+	if limit < o.cursor {
+		return 0, false
+	}
+	turns, previous := &o.format.turns, o.messages[i-1].Role
+	headers := []header{turns.generationPrompt}
+	switch previous {
+	case spec.RoleUser:
+		headers = []header{turns.afterUser, turns.generationPrompt}
+	case spec.RoleTool:
+		headers = []header{turns.afterTool, turns.generationPrompt}
+	}
+	for _, h := range headers {
+		if at := strings.Index(o.text[o.cursor:limit], h.text); at >= 0 && h.text != "" {
+			start := o.cursor + at + len(h.text)
+			return start + h.lead.within(o.text[start:limit]), true
+		}
+	}
+	// Some templates let one reply run on from another.
+	return o.cursor, previous == spec.RoleAssistant
+}
+
+// end returns the end of the first end-of-turn token, between from and limit, of the reply at index i.
+func (o *outline) end(i, from, limit int) (int, bool) {
+	ending, end := o.format.turns.ending(o.messages[i]), -1
+	for _, token := range append([]string{ending.stop}, ending.tokens...) {
+		if at := strings.Index(o.text[from:limit], token); at >= 0 && token != "" && (end < 0 || from+at < end) {
+			end = from + at + len(token)
+		}
+	}
+	switch {
+	case end >= 0:
+		return end, true
+	case i == len(o.messages)-1:
+		return max(from, len(o.format.turns.cutTrailer(o.text))), true
+	}
+	// With no such token, a text is known to end at its anchor, but a tool call goes on past its name.
+	return from, len(o.messages[i].ToolCalls) == 0
+}

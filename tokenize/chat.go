@@ -97,6 +97,9 @@ func (c *chat) message(m spec.Message, index int) template.Value {
 			calls[i] = c.toolCall(call, name)
 		}
 		fields.Set("tool_calls", jinja.NewList(calls))
+		if content == "" && c.format.callsNeedNoContent {
+			fields.Set("content", jinja.None())
+		}
 	}
 	if m.ToolCallID != "" {
 		fields.Set("tool_call_id", c.text(m.ToolCallID))

@@ -20,10 +20,11 @@ type format struct {
 	control   *tokenSet
 
 	// What the template must be given.
-	argumentsAsString bool
-	reasoningFields   []string
-	readsThinkBlock   bool // reasoning may stay in the content
-	developerAsSystem bool
+	argumentsAsString  bool
+	callsNeedNoContent bool // beside tool calls, no content is none and not ""
+	reasoningFields    []string
+	readsThinkBlock    bool // reasoning may stay in the content
+	developerAsSystem  bool
 
 	// What the template leaves out without a word.
 	loses struct{ tools, calls, results, parallelCalls, textBesideCalls, invalidArguments bool }
@@ -118,7 +119,7 @@ func newFormat(source string, variables map[string]template.Value, control *toke
 		}
 		return nil, errors.New("it leaves out the text of a question or of its answer (is it for images?)")
 	}
-	p.probeArguments()
+	p.probeCalls()
 	p.probeLosses()
 	p.probeReasoning()
 	p.probeDeveloper()
@@ -126,14 +127,19 @@ func newFormat(source string, variables map[string]template.Value, control *toke
 	return f, p.fault
 }
 
-// probeArguments prefers an object, unless the template cannot take one or would print it the way Python does.
-func (p *prober) probeArguments() {
-	asObject := p.render(false, probeUser, probeCall)
-	if strings.Contains(asObject, probeArgument) && !strings.Contains(asObject, "{'key': ") {
-		return
+// probeCalls finds the first way of passing a tool call that the template prints. Arguments are an object unless the
+// template cannot take one, or would print it the way Python does.
+func (p *prober) probeCalls() {
+	for _, p.callsNeedNoContent = range []bool{false, true} {
+		p.argumentsAsString = false
+		if p.shows(probeArgument, probeCall) && !p.shows("{'key': ", probeCall) {
+			return
+		}
+		if p.argumentsAsString = true; p.shows(probeCall.ToolCalls[0].Arguments, probeCall) {
+			return
+		}
 	}
-	p.argumentsAsString = true
-	p.argumentsAsString = p.shows(probeCall.ToolCalls[0].Arguments, probeCall)
+	p.argumentsAsString, p.callsNeedNoContent = false, false
 }
 
 func (p *prober) probeLosses() {

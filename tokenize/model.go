@@ -2,14 +2,11 @@ package tokenize
 
 import (
 	"cmp"
-	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"maps"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -32,59 +29,6 @@ type model struct {
 	vocabulary    *tokenizer.Tokenizer
 	specialTokens map[string]string // by their names in a template, such as bos_token
 	templates     map[string]string
-}
-
-func loadModel(ctx context.Context, source string) (*model, error) {
-	if source == "bytes" {
-		return &model{
-			name:          source,
-			vocabulary:    tokenizer.Bytes(),
-			specialTokens: map[string]string{"eos_token": "<|im_end|>", "pad_token": "<|pad|>"},
-			templates:     map[string]string{defaultTemplate: template.ChatML},
-		}, nil
-	}
-	data, err := os.ReadFile(filepath.Join(source, "tokenizer.json"))
-	if err != nil {
-		return nil, err
-	}
-	m := &model{name: source, sha256: hash(data), specialTokens: map[string]string{}, templates: map[string]string{}}
-	if m.vocabulary, err = tokenizer.Parse(data); err != nil {
-		return nil, fmt.Errorf("tokenizer %s: %w", source, err)
-	}
-	if data, err = os.ReadFile(filepath.Join(source, "tokenizer_config.json")); err == nil {
-		err = m.readConfig(data)
-	}
-	return m, err
-}
-
-// readConfig takes the special tokens and the templates from tokenizer_config.json or one of its kin.
-func (m *model) readConfig(data []byte) error {
-	var config map[string]any
-	if err := json.Unmarshal(data, &config); err != nil {
-		return err
-	}
-	if extra, ok := config["extra_special_tokens"].(map[string]any); ok {
-		maps.Copy(config, extra)
-	}
-	for name, value := range config {
-		if object, ok := value.(map[string]any); ok {
-			value = object["content"]
-		}
-		if token, ok := value.(string); ok && strings.HasSuffix(name, "_token") {
-			m.specialTokens[name] = token
-		}
-	}
-	switch templates := config["chat_template"].(type) {
-	case string:
-		m.templates[defaultTemplate] = templates
-	case []any:
-		for _, entry := range templates {
-			named, _ := entry.(map[string]any)
-			name, _ := named["name"].(string)
-			m.templates[name], _ = named["template"].(string)
-		}
-	}
-	return nil
 }
 
 func (m *model) id(token string) int32 {

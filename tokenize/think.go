@@ -88,7 +88,9 @@ func (l lead) continueWith(turn, reasoning string) string {
 		turn, _ = cutTag(turn, l.close)
 		return turn
 	}
-	if opened || strings.HasPrefix(turn, l.close) {
+	if strings.HasPrefix(turn, l.close) {
+		return reasoning + turn
+	} else if opened {
 		return turn
 	}
 	// The template leaves reasoning out of finished turns, so the block is closed here, as DeepSeek R1 does it.

@@ -2,7 +2,7 @@ package template
 
 import (
 	"fmt"
-	"slices"
+	"regexp"
 	"strings"
 	"unicode/utf8"
 
@@ -26,15 +26,17 @@ var filters = map[string]function{
 	"join":       joinFilter,
 	"map":        mapFilter,
 	"items":      itemsFilter,
+	"title":      titleFilter,
+	"sort":       sortFilter,
 	"dictsort":   dictsortFilter,
 }
 
 // libraryFilters are left to the library. Each has the function that checks its input, which the library does not.
 var libraryFilters = map[string]string{
-	"first": "iterate", "last": "iterate", "list": "iterate", "sort": "iterate", "unique": "iterate",
+	"first": "iterate", "last": "iterate", "list": "iterate", "unique": "iterate",
 	"min": "iterate", "max": "iterate", "sum": "iterate",
 	"select": "selectable", "reject": "selectable", "selectattr": "selectable", "rejectattr": "selectable",
-	"reverse": "sliceable", "abs": "number", "int": "defined", "float": "defined", "title": "concat",
+	"reverse": "sliceable", "abs": "number", "int": "defined", "float": "defined",
 }
 
 // lazyFilters return a generator in Jinja2.
@@ -54,7 +56,7 @@ var tests = map[string]func(Value) bool{
 }
 
 var libraryTests = strings.Fields(`boolean defined divisibleby eq equalto even false float ge greaterthan gt in le
-	lessthan lower lt mapping ne none odd sameas string true undefined upper`)
+	lessthan lt mapping ne none odd sameas string true undefined`)
 
 func isSequence(v Value) bool {
 	return v.IsString() || v.IsList() || v.IsUndefined() || typeName(v) == "dict"
@@ -172,87 +174,13 @@ func joinFilter(r *Renderer, a arguments) (Value, error) {
 	return r.join(items, separator)
 }
 
-func mapFilter(r *Renderer, a arguments) (Value, error) {
-	source, err := selectable(r, a)
-	if err != nil {
-		return Value{}, err
-	}
-	apply := func(v Value) (Value, error) { return r.follow(v, a.named["attribute"], a.optional(1, "default")) }
-	if name := a.at(1); name.IsString() {
-		filter := functions["filter_"+name.AsString()]
-		if filter == nil {
-			return Value{}, unsupported("the %s filter inside map", name.AsString())
-		}
-		apply = func(v Value) (Value, error) {
-			return filter(r, arguments{append([]Value{v}, a.positional[2:]...), a.named})
-		}
-	}
-	items, err := transform(source.AsList().Items, apply)
-	return jinja.NewList(items), err
-}
+var titleWord = regexp.MustCompile(`[^-\s\pZ\x0b\x1c-\x1f\x85({\[<]+`)
 
-func transform(items []Value, f func(Value) (Value, error)) ([]Value, error) {
-	results := make([]Value, len(items))
-	for i, item := range items {
-		var err error
-		if results[i], err = f(item); err != nil {
-			return nil, err
-		}
-	}
-	return results, nil
-}
-
-// follow looks up a path such as "function.name", with a fallback unless that is none.
-func (r *Renderer) follow(v, path, fallback Value) (Value, error) {
-	steps := []Value{path}
-	if path.IsString() {
-		steps = stringList(strings.Split(path.AsString(), ".")).AsList().Items
-	}
-	for _, step := range steps {
-		if step.IsString() {
-			if index, ok := ParseJSON(step.AsString()); ok && index.IsInt() {
-				step = index
-			}
-		}
-		var err error
-		if v, err = item(r, arguments{positional: []Value{v, step}}); err != nil {
-			return Value{}, err
-		}
-		if v.IsUndefined() && !fallback.IsNone() {
-			v = fallback
-		}
-	}
-	return v, nil
-}
-
-func itemsFilter(_ *Renderer, a arguments) (Value, error) {
-	switch v := a.at(0); {
-	case v.IsUndefined():
-		return jinja.NewList(nil), nil
-	case v.IsDict():
-		return pairs(v.AsDict(), v.AsDict().Keys), nil
-	default:
-		return Value{}, fmt.Errorf("can only get item pairs from a mapping, not from '%s'", typeName(v))
-	}
-}
-
-func dictsortFilter(_ *Renderer, a arguments) (Value, error) {
-	if !a.at(0).IsDict() {
-		return Value{}, fmt.Errorf("dictsort takes a mapping, not '%s'", typeName(a.at(0)))
-	}
-	if a.optional(2, "by").Equals(jinja.NewString("value")) {
-		return Value{}, unsupported("dictsort by value")
-	}
-	caseSensitive, reverse := a.optional(1, "case_sensitive").IsTruthy(), a.optional(3, "reverse").IsTruthy()
-	keys := a.at(0).AsDict().OrderedKeys()
-	slices.SortStableFunc(keys, func(x, y string) int {
-		if reverse {
-			x, y = y, x
-		}
-		if !caseSensitive {
-			x, y = lower(x), lower(y)
-		}
-		return strings.Compare(x, y)
-	})
-	return pairs(a.at(0).AsDict(), keys), nil
+// titleFilter has another idea of a word than the method of the same name.
+func titleFilter(r *Renderer, a arguments) (Value, error) {
+	s, err := r.str(a.at(0))
+	return jinja.NewString(titleWord.ReplaceAllStringFunc(s, func(word string) string {
+		_, size := utf8.DecodeRuneInString(word)
+		return upper(word[:size]) + lower(word[size:])
+	})), err
 }

@@ -1,6 +1,7 @@
 package template
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -164,16 +165,16 @@ func raiseException(r *Renderer, a arguments) (Value, error) {
 	if err != nil {
 		return Value{}, err
 	}
-	return Value{}, errors.New(message)
+	return Value{}, errors.New(cmp.Or(message, "the template raised an exception"))
 }
 
 func rangeOf(r *Renderer, a arguments) (Value, error) {
 	bounds := []int64{0, 0, 1}
-	if n := len(a.positional); n == 0 || n > 3 || slices.ContainsFunc(a.positional, func(v Value) bool { return !v.IsInt() }) {
+	if n := len(a.positional); n == 0 || n > 3 || slices.ContainsFunc(a.positional, func(v Value) bool { return !isInteger(v) }) {
 		return Value{}, errors.New("range takes one to three integers")
 	}
 	for i, v := range a.positional {
-		bounds[i] = v.AsInt()
+		bounds[i] = asInt(v)
 	}
 	start, stop, step := bounds[0], bounds[1], bounds[2]
 	if len(a.positional) == 1 {

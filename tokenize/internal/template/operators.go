@@ -41,11 +41,9 @@ func operandError(left Value, operator string, right Value) error {
 	return fmt.Errorf("unsupported operand types for %s: '%s' and '%s'", operator, typeName(left), typeName(right))
 }
 
+// number checks that its argument is one, and makes an int of a bool.
 func number(_ *Renderer, a arguments) (Value, error) {
-	if !isNumber(a.at(0)) {
-		return Value{}, fmt.Errorf("expected a number, got '%s'", typeName(a.at(0)))
-	}
-	return a.at(0), nil
+	return calculate(a.at(0), "*", jinja.NewInt(1))
 }
 
 func allStrings(terms []Value) error {
@@ -177,18 +175,22 @@ func calculate(left Value, operator string, right Value) (Value, error) {
 
 // order returns a number with the sign of the first argument less the second.
 func order(_ *Renderer, a arguments) (Value, error) {
-	switch left, right := a.at(0), a.at(1); {
+	sign, err := compare(a.at(0), a.at(1))
+	return jinja.NewInt(int64(sign)), err
+}
+
+func compare(left, right Value) (int, error) {
+	switch {
 	case isInteger(left) && isInteger(right):
-		return jinja.NewInt(int64(cmp.Compare(asInt(left), asInt(right)))), nil
+		return cmp.Compare(asInt(left), asInt(right)), nil
 	case isNumber(left) && isNumber(right):
-		return jinja.NewInt(int64(cmp.Compare(asFloat(left), asFloat(right)))), nil
+		return cmp.Compare(asFloat(left), asFloat(right)), nil
 	case left.IsString() && right.IsString():
-		return jinja.NewInt(int64(strings.Compare(left.AsString(), right.AsString()))), nil
+		return strings.Compare(left.AsString(), right.AsString()), nil
 	case left.IsList() && right.IsList():
-		return Value{}, unsupported("< or > between lists")
-	default:
-		return Value{}, operandError(left, "< or >", right)
+		return 0, unsupported("< or > between lists")
 	}
+	return 0, operandError(left, "< or >", right)
 }
 
 // contains takes a container and the item to look for.

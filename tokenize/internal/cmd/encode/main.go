@@ -1,0 +1,84 @@
+// Encode lets Python drive the tokenizer, for tests/test_tokenizer_parity.py and bench/tokenizer.py.
+//
+//	encode [-time] TOKENIZER < texts
+//
+// The input is a JSON list of texts. The output is a JSON object with the ids of each text, what they decode to and
+// the frame; or, with -time, how long each phase took.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"os"
+	"runtime"
+	"time"
+
+	"github.com/otela-prep/otela-prep/tokenize/internal/hub"
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer"
+)
+
+func main() {
+	timed := flag.Bool("time", false, "print timings instead of ids")
+	flag.Parse()
+	if err := run(flag.Arg(0), *timed); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+func run(source string, timed bool) error {
+	var texts []string
+	if err := json.NewDecoder(os.Stdin).Decode(&texts); err != nil {
+		return err
+	}
+	start := time.Now()
+	files, err := hub.Resolve(context.Background(), source)
+	if err != nil {
+		return err
+	}
+	data, err := os.ReadFile(files.Tokenizer)
+	if err != nil {
+		return err
+	}
+	t, err := tokenizer.Parse(data)
+	if err != nil {
+		return err
+	}
+	if timed {
+		return json.NewEncoder(os.Stdout).Encode(measure(t, texts, time.Since(start)))
+	}
+	return json.NewEncoder(os.Stdout).Encode(encode(t, texts))
+}
+
+func encode(t *tokenizer.Tokenizer, texts []string) map[string]any {
+	e := t.NewEncoder()
+	ids, decoded := make([][]int32, len(texts)), make([]string, len(texts))
+	for i, text := range texts {
+		ids[i] = e.Encode([]int32{}, text, tokenizer.Options{})
+		decoded[i] = t.Decode(ids[i])
+	}
+	prefix, suffix := t.Frame()
+	return map[string]any{"ids": ids, "decoded": decoded, "prefix": prefix, "suffix": suffix, "size": t.VocabSize()}
+}
+
+// measure gives one new Encoder the first half of the texts, then the second half, then the second half again.
+func measure(t *tokenizer.Tokenizer, texts []string, load time.Duration) map[string]float64 {
+	runtime.GC() // of what loading left behind
+	result := map[string]float64{"load": load.Seconds()}
+	e, half := t.NewEncoder(), len(texts)/2
+	var ids []int32
+	pass := func(name string, texts []string) {
+		start := time.Now()
+		for _, text := range texts {
+			ids = e.Encode(ids[:0], text, tokenizer.Options{})
+			result["tokens"] += float64(len(ids))
+		}
+		result[name] = time.Since(start).Seconds()
+	}
+	pass("cold", texts[:half])
+	pass("warm", texts[half:])
+	pass("repeated", texts[half:])
+	return result
+}

@@ -24,7 +24,7 @@ func deepSeek() Func {
 		copy(cjk[block.Start:], rest[block.Start:block.End])
 		clear(rest[block.Start:block.End])
 	}
-	return each((&deepSeekScanner{scanner{rest}, &deepSeekScanner{scanner: scanner{cjk}}}).piece)
+	return windowed(&deepSeekScanner{scanner{rest}, &deepSeekScanner{scanner: scanner{cjk}}})
 }
 
 type deepSeekScanner struct {

@@ -28,17 +28,17 @@ const (
 func handWritten(expr string) Func {
 	switch expr {
 	case gpt2Pattern:
-		return each(gpt2{scanner{chars.Classes()}}.piece)
+		return windowed(gpt2{scanner{chars.Classes()}})
 	case llama3Pattern:
-		return each((&cl100k{scanner{chars.Classes()}, chars.Letter, 3}).piece)
+		return windowed(&cl100k{scanner{chars.Classes()}, chars.Letter, 3})
 	case qwen2Pattern:
-		return each((&cl100k{scanner{chars.Classes()}, chars.Letter, 1}).piece)
+		return windowed(&cl100k{scanner{chars.Classes()}, chars.Letter, 1})
 	case qwen35Pattern:
-		return each((&cl100k{scanner{chars.Classes()}, chars.Letter | chars.Mark, 1}).piece)
+		return windowed(&cl100k{scanner{chars.Classes()}, chars.Letter | chars.Mark, 1})
 	case o200kPattern:
-		return each((&o200k{scanner{chars.Classes()}, true, 3}).piece)
+		return windowed(&o200k{scanner{chars.Classes()}, true, 3})
 	case tekkenPattern:
-		return each((&o200k{scanner{chars.Classes()}, false, 1}).piece)
+		return windowed(&o200k{scanner{chars.Classes()}, false, 1})
 	}
 	return nil
 }
@@ -70,7 +70,7 @@ func (p gpt2) piece(s string, start int) int {
 type cl100k struct {
 	scanner
 	letter    chars.Class
-	maxDigits int
+	maxDigits int // 1 or 3
 }
 
 func (p *cl100k) piece(s string, start int) int {
@@ -97,7 +97,7 @@ func (p *cl100k) piece(s string, start int) int {
 type o200k struct {
 	scanner
 	contractions bool // stay with their word
-	maxDigits    int
+	maxDigits    int // 1 or 3
 }
 
 func (p *o200k) piece(s string, start int) int {

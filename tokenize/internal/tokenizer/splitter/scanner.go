@@ -14,18 +14,6 @@ type scanner struct {
 	classes *chars.Table
 }
 
-// each makes a Func of a function that returns the end of the piece that starts at i.
-func each(piece func(s string, i int) int) Func {
-	return func(dst []Span, text string) ([]Span, int) {
-		start := 0
-		for start < len(text) && len(dst) < cap(dst) {
-			end := piece(text, start)
-			dst, start = append(dst, Span{start, end}), end
-		}
-		return dst, start
-	}
-}
-
 // at returns the class and the end of the character at i. The end of s is in no class.
 func (sc scanner) at(s string, i int) (chars.Class, int) {
 	if i < len(s) && s[i] < utf8.RuneSelf {

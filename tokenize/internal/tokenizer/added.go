@@ -2,7 +2,6 @@ package tokenizer
 
 import (
 	"fmt"
-	"iter"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -88,25 +87,36 @@ type match struct {
 	id int32
 }
 
-// matches yields the tokens that lie wholly outside the literal ranges. A nil matcher finds none.
-func (m *matcher) matches(text string, literal []Range) iter.Seq[match] {
-	return func(yield func(match) bool) {
-		if m == nil {
-			return
+// A search goes through the tokens of a text that lie wholly outside its literal ranges.
+type search struct {
+	*matcher // nil finds none
+	text     string
+	literal  []Range // those not yet passed
+	from     int
+}
+
+func (s *search) next() (match, bool) {
+	for s.matcher != nil && s.from < len(s.text) {
+		for len(s.literal) > 0 && s.literal[0].Start >= s.literal[0].End {
+			s.literal = s.literal[1:]
 		}
-		for free := range between(literal, len(text)) {
-			for from := free.Start; ; {
-				found, token := m.find(text[:free.End], from)
-				if token == nil {
-					break
-				}
-				from = found.End
-				if taken, ok := token.claim(text, found); ok && !yield(match{taken, token.ID}) {
-					return
-				}
+		end := len(s.text)
+		if len(s.literal) > 0 {
+			end = min(max(s.literal[0].Start, s.from), end)
+		}
+		switch found, token := s.find(s.text[:end], s.from); {
+		case token != nil:
+			s.from = found.End
+			if taken, ok := token.claim(s.text, found); ok {
+				return match{taken, token.ID}, true
 			}
+		case len(s.literal) > 0:
+			s.from, s.literal = max(s.from, s.literal[0].End), s.literal[1:]
+		default:
+			s.from = end
 		}
 	}
+	return match{}, false
 }
 
 func (m *matcher) find(text string, from int) (found Range, token *AddedToken) {

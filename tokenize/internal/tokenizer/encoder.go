@@ -6,11 +6,10 @@ import (
 )
 
 const (
-	// Pieces are split and then looked up this many at a time. Apart from the splitter's branches, the look-ups wait
-	// for memory side by side.
+	// Pieces are split and then looked up this many at a time, so that the look-ups wait for memory side by side.
 	batchSize = 256
-	// A passage shorter than this many bytes is encoded about as fast as it is looked up.
-	shortPassage = 64
+	// A passage shorter than this many bytes costs more to remember than to put together from its words.
+	shortPassage = 256
 )
 
 // An Encoder encodes text for one goroutine. Its caches start small and stop growing at 40 MiB in all.
@@ -57,7 +56,8 @@ func (e *Encoder) Encode(dst []int32, text string, o Options) []int32 {
 			dst = e.appendUnnormalized(dst, text[done:end], e.literal, done == 0 && !o.Continued)
 		}
 	}
-	for m := range e.tokenizer.asWritten.matches(text, o.Literal) {
+	tokens := search{matcher: e.tokenizer.asWritten, text: text, literal: o.Literal}
+	for m, ok := tokens.next(); ok; m, ok = tokens.next() {
 		upTo(m.Start)
 		dst, done = append(dst, m.id), m.End
 	}
@@ -80,7 +80,8 @@ func (e *Encoder) appendUnnormalized(dst []int32, text string, literal []Range, 
 		t.followNormalizer(literal, text)
 		text = t.normalizer.Apply(text)
 	}
-	for m := range t.normalized.matches(text, literal) {
+	tokens := search{matcher: t.normalized, text: text, literal: literal}
+	for m, ok := tokens.next(); ok; m, ok = tokens.next() {
 		upTo(m.Start)
 		dst, done = append(dst, m.id), m.End
 	}

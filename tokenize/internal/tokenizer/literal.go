@@ -1,7 +1,6 @@
 package tokenizer
 
 import (
-	"iter"
 	"slices"
 	"sort"
 	"unicode/utf8"
@@ -9,25 +8,6 @@ import (
 
 // A Range is the bytes of a text from Start up to, but not including, End.
 type Range struct{ Start, End int }
-
-// between yields the stretches of a text that no range covers.
-func between(ranges []Range, size int) iter.Seq[Range] {
-	return func(yield func(Range) bool) {
-		start := 0
-		for _, r := range ranges {
-			if r.Start >= r.End {
-				continue
-			}
-			if end := min(r.Start, size); start < end && !yield(Range{start, end}) {
-				return
-			}
-			start = max(start, r.End)
-		}
-		if start < size {
-			yield(Range{start, size})
-		}
-	}
-}
 
 // within appends the parts of the ranges that lie in piece, counted from its start.
 func within(dst, ranges []Range, piece Range) []Range {

@@ -41,6 +41,11 @@ func Parse(tokenizerJSON []byte) (*Tokenizer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("pre_tokenizer: %w", err)
 	}
+	// As a step, the marking of spaces can wait for the words that the cache lacks.
+	isNormalized := func(a AddedToken) bool { return a.Normalized }
+	if f.normalize.EndsByMarking() && f.split.NeedsSpaces() && !slices.ContainsFunc(f.added, isNormalized) {
+		t.normalizer, t.steps = t.normalizer[:len(t.normalizer)-1], []splitter.Step{splitter.MarkSpaces("▁")}
+	}
 	if err = t.buildModel(f.model); err != nil {
 		return nil, fmt.Errorf("model: %w", err)
 	}
@@ -118,7 +123,12 @@ func (t *Tokenizer) buildModel(c *model.Config) (err error) {
 	makesWords := func(s splitter.Step) bool { return s.Words }
 	if bpe, ok := t.model.(*model.BPE); ok && !slices.ContainsFunc(t.steps, makesWords) {
 		if seams := new(splitter.Seams); bpe.Joins(seams.Join) {
-			t.steps = append(t.steps, splitter.Step{Split: seams.Split, Words: true})
+			at := len(t.steps)
+			if at > 0 && t.steps[at-1].Marks {
+				seams.AwaitMarks()
+				at--
+			}
+			t.steps = slices.Insert(t.steps, at, splitter.Step{Split: seams.Split, Words: true})
 		}
 	}
 	if len(t.steps) == 0 {
@@ -126,8 +136,14 @@ func (t *Tokenizer) buildModel(c *model.Config) (err error) {
 	}
 	// The sooner the cache comes, the more steps a hit saves; but it cannot come before one that looks at more than
 	// its piece.
-	if t.wordStep = slices.IndexFunc(t.steps, makesWords); t.wordStep < 0 || t.anchored {
-		t.wordStep = len(t.steps) - 1
+	t.wordStep = len(t.steps) - 1
+	for i, step := range slices.Backward(t.steps) {
+		if step.Words {
+			t.wordStep = i
+		}
+		if step.Anchored {
+			break
+		}
 	}
 	return nil
 }

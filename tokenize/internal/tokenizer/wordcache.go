@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/hugepage"
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/splitter"
 )
 
@@ -34,6 +35,11 @@ type wordCache struct {
 	slots   []wordEntry // open addressing, at most half full
 	used    int
 	spilled []int32
+
+	// The words in hand. One that is too long has the key of a vacant entry.
+	keys    [batchSize]wordKey
+	hashes  [batchSize]uint64
+	touched int32 // keeps the compiler from dropping the reads in prepare
 }
 
 func newWordCache() wordCache { return wordCache{slots: make([]wordEntry, minWordSlots)} }
@@ -55,15 +61,21 @@ func keyOf(sixteen []byte, size int) wordKey {
 	}
 }
 
-// slot returns the entry for a key, or else the vacant one where it would go.
-func (c *wordCache) slot(key wordKey) *wordEntry {
-	high, low := bits.Mul64(key.low^0x9E3779B97F4A7C15, key.high^0xD6E8FEB86659FD93)
-	for i := high ^ low; ; i++ {
-		if entry := &c.slots[i&uint64(len(c.slots)-1)]; entry.key == key || entry.key.high == 0 {
+func (k wordKey) hash() uint64 {
+	high, low := bits.Mul64(k.low^0x9E3779B97F4A7C15, k.high^0xD6E8FEB86659FD93)
+	return high ^ low
+}
+
+// find returns the entry for a key, or else the vacant one where it would go.
+func find(slots []wordEntry, key wordKey, hash uint64) *wordEntry {
+	for i := hash; ; i++ {
+		if entry := &slots[i&uint64(len(slots)-1)]; entry.key == key || entry.key.high == 0 {
 			return entry
 		}
 	}
 }
+
+func (c *wordCache) slot(key wordKey) *wordEntry { return find(c.slots, key, key.hash()) }
 
 func (c *wordCache) add(key wordKey, ids []int32) {
 	if crowded := 2*c.used >= len(c.slots); len(c.spilled)+len(ids) > maxSpilled || crowded && len(c.slots) == maxWordSlots {
@@ -83,7 +95,7 @@ func (c *wordCache) add(key wordKey, ids []int32) {
 
 func (c *wordCache) grow() {
 	old := c.slots
-	c.slots = make([]wordEntry, min(4*len(old), maxWordSlots))
+	c.slots = hugepage.Make[wordEntry](min(4*len(old), maxWordSlots))
 	for _, entry := range old {
 		if entry.key.high != 0 {
 			*c.slot(entry.key) = entry
@@ -91,38 +103,73 @@ func (c *wordCache) grow() {
 	}
 }
 
-// appendWords encodes some words of a text. Nearly every byte of input passes through its loop.
-func (e *Encoder) appendWords(dst []int32, text string, words []splitter.Span) []int32 {
-	for _, w := range words {
-		// Fast path: read sixteen bytes and write three ids, whatever the word's real size and count.
-		if size := w.End - w.Start; size <= shortWord && w.Start+16 <= len(text) && len(dst)+inlineIDs <= cap(dst) {
-			entry := e.words.slot(keyOf([]byte(text[w.Start:w.Start+16]), size))
-			if uint32(entry.count-1) < inlineIDs {
-				*(*[inlineIDs]int32)(dst[len(dst) : len(dst)+inlineIDs]) = entry.ids
-				dst = dst[:len(dst)+int(entry.count)]
-				continue
+// prepare makes the keys of up to batchSize words, and reads their entries. Nothing waits for those reads, so the
+// processor fetches many at once, where each look-up by itself would stall on a branch.
+func (c *wordCache) prepare(text string, words []splitter.Span) {
+	keys, hashes := c.keys[:len(words)], c.hashes[:len(words)]
+	for i, w := range words {
+		var key wordKey
+		if size := w.End - w.Start; size <= shortWord {
+			if w.Start+16 <= len(text) {
+				key = keyOf([]byte(text[w.Start:w.Start+16]), size)
+			} else {
+				var padded [16]byte
+				key = keyOf(padded[:], copy(padded[:], text[w.Start:w.End]))
 			}
 		}
-		dst = e.appendWord(slices.Grow(dst, inlineIDs), text[w.Start:w.End])
+		keys[i], hashes[i] = key, key.hash()
+	}
+	slots, sum := c.slots, int32(0)
+	for _, hash := range hashes {
+		sum += slots[hash&uint64(len(slots)-1)].count
+	}
+	c.touched = sum
+}
+
+// appendCommon appends the ids of the words in hand from next on, and stops at end or at the first whose ids are not
+// inline. Nearly every word passes through its loop, which makes no call so that its variables stay in registers.
+func (c *wordCache) appendCommon(dst []int32, next, end int) (_ []int32, stopped int) {
+	n := len(dst)
+	dst = slices.Grow(dst, inlineIDs*(end-next))
+	dst = dst[:cap(dst)]
+	slots, keys, hashes := c.slots, c.keys[:end], c.hashes[:end]
+	for ; next < len(keys); next++ {
+		entry := find(slots, keys[next], hashes[next])
+		if uint32(entry.count-1) >= inlineIDs {
+			break
+		}
+		*(*[inlineIDs]int32)(dst[n : n+inlineIDs]) = entry.ids // whatever the count
+		n += int(entry.count)
+	}
+	return dst[:n], next
+}
+
+// appendWords encodes some words of a text.
+func (e *Encoder) appendWords(dst []int32, text string, words []splitter.Span) []int32 {
+	c := &e.words
+	for batch := range slices.Chunk(words, batchSize) {
+		c.prepare(text, batch)
+		for i := 0; i < len(batch); i++ {
+			if dst, i = c.appendCommon(dst, i, len(batch)); i < len(batch) {
+				dst = e.appendRare(dst, c.keys[i], text[batch[i].Start:batch[i].End])
+			}
+		}
 	}
 	return dst
 }
 
-func (e *Encoder) appendWord(dst []int32, word string) []int32 {
+// appendRare encodes a word that is long, new or of many tokens.
+func (e *Encoder) appendRare(dst []int32, key wordKey, word string) []int32 {
 	if len(word) > shortWord {
 		return e.longWords.appendIDs(dst, word, e.appendNewWord)
 	}
-	var padded [16]byte
-	key := keyOf(padded[:], copy(padded[:], word))
 	switch entry := e.words.slot(key); {
 	case entry.key != key:
 		start := len(dst)
 		dst = e.appendNewWord(dst, word)
 		e.words.add(key, dst[start:])
-		return dst
 	case entry.count > inlineIDs:
-		return append(dst, e.words.spilled[entry.ids[0]:][:entry.count]...)
-	default:
-		return append(dst, entry.ids[:entry.count]...)
+		dst = append(dst, e.words.spilled[entry.ids[0]:][:entry.count]...)
 	}
+	return dst
 }

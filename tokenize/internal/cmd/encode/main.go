@@ -1,9 +1,11 @@
+//go:build unix
+
 // Encode lets Python drive the tokenizer, for tests/test_tokenizer_parity.py and bench/tokenizer.py.
 //
 //	encode [-time] TOKENIZER < texts
 //
 // The input is a JSON list of texts. The output is a JSON object with the ids of each text, what they decode to and
-// the frame; or, with -time, how long each phase took.
+// the frame; or, with -time, how much processor time each phase took.
 package main
 
 import (
@@ -13,6 +15,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"syscall"
 	"time"
 
 	"github.com/otela-prep/otela-prep/tokenize/internal/hub"
@@ -33,7 +36,7 @@ func run(source string, timed bool) error {
 	if err := json.NewDecoder(os.Stdin).Decode(&texts); err != nil {
 		return err
 	}
-	start := time.Now()
+	start := cpuTime()
 	files, err := hub.Resolve(context.Background(), source)
 	if err != nil {
 		return err
@@ -47,7 +50,7 @@ func run(source string, timed bool) error {
 		return err
 	}
 	if timed {
-		return json.NewEncoder(os.Stdout).Encode(measure(t, texts, time.Since(start)))
+		return json.NewEncoder(os.Stdout).Encode(measure(t, texts, cpuTime()-start))
 	}
 	return json.NewEncoder(os.Stdout).Encode(encode(t, texts))
 }
@@ -70,15 +73,22 @@ func measure(t *tokenizer.Tokenizer, texts []string, load time.Duration) map[str
 	e, half := t.NewEncoder(), len(texts)/2
 	var ids []int32
 	pass := func(name string, texts []string) {
-		start := time.Now()
+		start := cpuTime()
 		for _, text := range texts {
 			ids = e.Encode(ids[:0], text, tokenizer.Options{})
 			result["tokens"] += float64(len(ids))
 		}
-		result[name] = time.Since(start).Seconds()
+		result[name] = (cpuTime() - start).Seconds()
 	}
 	pass("cold", texts[:half])
 	pass("warm", texts[half:])
 	pass("repeated", texts[half:])
 	return result
+}
+
+// cpuTime is that of the whole process, garbage collector included.
+func cpuTime() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // fails only for a bad argument
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }

@@ -17,7 +17,8 @@ const shortCluster = 6
 type charsmap struct {
 	units        []unit
 	replacements string
-	kept         [256]bool // ASCII characters with no replacement
+	kept         [256]bool             // ASCII characters with no replacement
+	ascii        [utf8.RuneSelf]string // the replacements of the others
 }
 
 type unit uint32
@@ -41,8 +42,8 @@ func parseCharsmap(data []byte) (*charsmap, error) {
 		m.units[i] = unit(binary.LittleEndian.Uint32(data[4*i:]))
 	}
 	for c := range rune(utf8.RuneSelf) {
-		_, replaced := m.find(string(c))
-		m.kept[c] = !replaced
+		replacement, replaced := m.find(string(c))
+		m.ascii[c], m.kept[c] = replacement, !replaced
 	}
 	return m, nil
 }
@@ -75,6 +76,11 @@ func (m *charsmap) apply(text string) string {
 			n++
 		}
 		out.WriteString(text[:n])
+		if n+1 < len(text) && text[n]|text[n+1] < utf8.RuneSelf && text[n] != '\r' {
+			out.WriteString(m.ascii[text[n]])
+			text = text[n+1:]
+			continue
+		}
 		clusters := graphemes.FromString(text[n:])
 		clusters.Next()
 		m.writeCluster(&out, clusters.Value())

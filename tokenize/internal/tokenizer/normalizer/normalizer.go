@@ -79,6 +79,14 @@ func (c *Config) Build() (Chain, error) {
 	return nil, fmt.Errorf("type %q is not supported", c.Type)
 }
 
+// EndsByMarking reports whether the last rewrite of the chain turns each space into ▁.
+func (c *Config) EndsByMarking() bool {
+	if c != nil && c.Type == "Sequence" && len(c.Normalizers) > 0 {
+		return c.Normalizers[len(c.Normalizers)-1].EndsByMarking()
+	}
+	return c != nil && c.Type == "Replace" && c.Pattern.Is(" ") && c.Content == "▁"
+}
+
 // Replace returns a rewrite that puts content in place of each match.
 func Replace(c pattern.Config, content string) (func(string) string, error) {
 	if c.Regex == nil && c.String != nil && len(*c.String) == 1 {

@@ -20,6 +20,9 @@ type Config struct {
 	Regex  *string
 }
 
+// Is reports whether the pattern is the plain string s.
+func (c Config) Is(s string) bool { return c.Regex == nil && c.String != nil && *c.String == s }
+
 // Compile makes the pattern.
 func (c Config) Compile() (Pattern, error) {
 	switch {

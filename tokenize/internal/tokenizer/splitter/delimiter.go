@@ -102,33 +102,46 @@ func wordOrSymbolKind(r rune) kind {
 	return symbolic
 }
 
+type kinds struct {
+	of    func(rune) kind
+	ascii [utf8.RuneSelf]kind
+}
+
 func byKind(kindOf func(rune) kind) Func {
-	var ascii [utf8.RuneSelf]kind
-	for c := range ascii {
-		ascii[c] = kindOf(rune(c))
+	ks := &kinds{of: kindOf}
+	for c := range ks.ascii {
+		ks.ascii[c] = kindOf(rune(c))
 	}
-	return func(dst []Span, text string) ([]Span, int) {
-		start, current := 0, dropped
-		for i, r := range text {
-			var k kind
-			if r < utf8.RuneSelf {
-				k = ascii[r]
-			} else {
-				k = kindOf(r)
-			}
-			if k == current && k != alone {
-				continue
-			}
-			if current != dropped {
-				if dst = append(dst, Span{start, i}); len(dst) == cap(dst) {
-					return dst, i
-				}
-			}
-			start, current = i, k
+	return ks.split
+}
+
+func (ks *kinds) split(dst []Span, text string) ([]Span, int) {
+	n, start, current := len(dst), 0, dropped
+	dst = dst[:cap(dst)]
+	for i, size := 0, 0; i < len(text); i += size {
+		k := ks.ascii[text[i]%utf8.RuneSelf]
+		if size = 1; text[i] >= utf8.RuneSelf {
+			var r rune
+			r, size = utf8.DecodeRuneInString(text[i:])
+			k = ks.of(r)
 		}
-		if current != dropped {
-			dst = append(dst, Span{start, len(text)})
+		// As in Seams.Split, the piece is written anyway, and kept only if it ends here.
+		dst[n] = Span{start, i}
+		cut := bit(k != current) | bit(k == alone)
+		start += (i - start) & -cut
+		if n += cut & bit(current != dropped); n == len(dst) {
+			return dst, i
 		}
-		return dst, len(text)
+		current = k
 	}
+	dst[n] = Span{start, len(text)}
+	return dst[:n+bit(current != dropped)], len(text)
+}
+
+// bit compiles to no branch.
+func bit(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
 }

@@ -97,7 +97,7 @@ func (p *cl100k) piece(s string, start int) int {
 type o200k struct {
 	scanner
 	contractions bool // stay with their word
-	maxDigits    int // 1 or 3
+	maxDigits    int  // 1 or 3
 }
 
 func (p *o200k) piece(s string, start int) int {

@@ -29,6 +29,14 @@ func groupOf(r rune) uint8 {
 // Join forbids a cut between two characters.
 func (s *Seams) Join(before, after rune) { s.joined[groupOf(before)][groupOf(after)] = 1 }
 
+// AwaitMarks, after the last Join, fits the seams to text whose spaces are yet to become ▁.
+func (s *Seams) AwaitMarks() {
+	s.joined[' '] = s.joined[spaceMarkGroup]
+	for before := range s.joined {
+		s.joined[before][' '] = s.joined[before][spaceMarkGroup]
+	}
+}
+
 // Split is a Func.
 func (s *Seams) Split(dst []Span, text string) ([]Span, int) {
 	n, start := len(dst), 0

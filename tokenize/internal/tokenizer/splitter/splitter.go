@@ -35,6 +35,8 @@ type Step struct {
 	Anchored bool
 	// Spells says that the step does nothing but spell text in the byte-level alphabet.
 	Spells bool
+	// Marks says that the step does nothing but turn each space into ▁.
+	Marks bool
 }
 
 // A Config is the "pre_tokenizer" object of a tokenizer.json. Which fields apply depends on Type.
@@ -151,17 +153,31 @@ func (c *Config) metaspace() ([]Step, error) {
 	case c.AddPrefixSpace != nil && !*c.AddPrefixSpace && scheme != "never":
 		return nil, errors.New("add_prefix_space is false, but prepend_scheme is not \"never\"")
 	}
-	markSpaces := normalizer.ReplaceByte(' ', c.Replacement)
-	step := Step{Split: Whole, Anchored: scheme == "first", Rewrite: func(text string, atStart bool) string {
-		if scheme == "always" || scheme == "first" && atStart {
-			return beginWith(c.Replacement, markSpaces(text))
-		}
-		return markSpaces(text)
-	}}
-	if c.Split == nil || *c.Split {
-		step.Split, step.Words = before(c.Replacement), true
+	var steps []Step
+	if scheme != "never" {
+		steps = append(steps, Step{Split: Whole, Anchored: scheme == "first", Rewrite: func(text string, atStart bool) string {
+			if text[0] == ' ' || scheme == "first" && !atStart {
+				return text
+			}
+			return beginWith(c.Replacement, text)
+		}})
 	}
-	return []Step{step}, nil
+	mark := MarkSpaces(c.Replacement)
+	if c.Split == nil || *c.Split {
+		mark.Split, mark.Words, mark.Marks = before(c.Replacement), true, false
+	}
+	return append(steps, mark), nil
+}
+
+// MarkSpaces returns a step that puts mark in place of each space.
+func MarkSpaces(mark string) Step {
+	replace := normalizer.ReplaceByte(' ', mark)
+	return Step{Split: Whole, Marks: mark == "▁", Rewrite: func(text string, _ bool) string { return replace(text) }}
+}
+
+// NeedsSpaces reports whether a text with no space in it is sure to stay as it is, in one piece.
+func (c *Config) NeedsSpaces() bool {
+	return c == nil || c.Type == "Split" && c.Pattern.Is(" ") && !c.Invert
 }
 
 func beginWith(prefix, text string) string {

@@ -1,0 +1,124 @@
+package model
+
+import (
+	"encoding/json"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/go-faster/jx"
+)
+
+// A toyBPE has random merges over the letters a to d, in any order: a token may be used before it is made.
+type toyBPE struct {
+	Vocab  map[string]int32 `json:"vocab"`
+	Merges [][2]string      `json:"merges"`
+}
+
+func newToyBPE(rng *rand.Rand) toyBPE {
+	tokens := []string{"a", "b", "c", "d"}
+	toy := toyBPE{Vocab: map[string]int32{}}
+	for len(toy.Merges) < 60 {
+		pick := func() string { return tokens[rng.IntN(1+rng.IntN(len(tokens)))] }
+		if pair := [2]string{pick(), pick()}; !slices.Contains(toy.Merges, pair) {
+			toy.Merges = append(toy.Merges, pair)
+			if !slices.Contains(tokens, pair[0]+pair[1]) {
+				tokens = append(tokens, pair[0]+pair[1])
+			}
+		}
+	}
+	rng.Shuffle(len(toy.Merges), func(i, j int) { toy.Merges[i], toy.Merges[j] = toy.Merges[j], toy.Merges[i] })
+	for id, token := range tokens {
+		toy.Vocab[token] = int32(id)
+	}
+	return toy
+}
+
+// plain is BPE by its definition.
+func (toy toyBPE) plain(word string) (ids []int32) {
+	parts := strings.Split(word, "")
+	for again := true; again; {
+		again = slices.ContainsFunc(toy.Merges, func(pair [2]string) bool {
+			for i := range len(parts) - 1 {
+				if [2]string(parts[i:]) == pair {
+					parts = slices.Replace(parts, i, i+2, pair[0]+pair[1])
+					return true
+				}
+			}
+			return false
+		})
+	}
+	for _, part := range parts {
+		ids = append(ids, toy.Vocab[part])
+	}
+	return ids
+}
+
+func build(t *testing.T, model any, rawBytes bool) Func {
+	t.Helper()
+	data, err := json.Marshal(model)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var c Config
+	if err := c.Decode(jx.DecodeBytes(data)); err != nil {
+		t.Fatal(err)
+	}
+	m, err := c.Build(rawBytes)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return m.NewFunc()
+}
+
+func toyWord(rng *rand.Rand, size int) string {
+	word := make([]byte, size)
+	for i := range word {
+		word[i] = 'a' + byte(rng.IntN(1+rng.IntN(4)))
+	}
+	return string(word)
+}
+
+func FuzzMergeEqualsDefinition(f *testing.F) {
+	for seed := range uint64(20) {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, seed uint64) {
+		rng := rand.New(rand.NewPCG(seed, 0))
+		toy := newToyBPE(rng)
+		encode := build(t, toy, seed%2 == 0)
+		for size := 1; size < 2*shortWord; size++ {
+			word := toyWord(rng, size)
+			if got, want := encode(nil, word), toy.plain(word); !slices.Equal(got, want) {
+				t.Fatalf("%s with %v:\n got %v\nwant %v", word, toy.Merges, got, want)
+			}
+		}
+	})
+}
+
+func TestMergingDoesNotAllocate(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 0))
+	for _, rawBytes := range []bool{false, true} {
+		encode := build(t, newToyBPE(rng), rawBytes)
+		for _, size := range []int{9, shortWord, 5000} {
+			word, ids := toyWord(rng, size), make([]int32, size)
+			if n := testing.AllocsPerRun(5, func() { ids = encode(ids[:0], word) }); n != 0 || len(ids) == size {
+				t.Errorf("%d bytes took %v allocations and gave %d ids", size, n, len(ids))
+			}
+		}
+	}
+}
+
+// Each of the twenty merges halves the word. In quadratic time this takes hours.
+func TestHugeWord(t *testing.T) {
+	toy := toyBPE{Vocab: map[string]int32{"a": 0}}
+	for n := range int32(20) {
+		half := strings.Repeat("a", 1<<n)
+		toy.Vocab[half+half], toy.Merges = n+1, append(toy.Merges, [2]string{half, half})
+	}
+	got := build(t, toy, true)(nil, strings.Repeat("a", 1<<20+5))
+	if want := []int32{20, 2, 0}; !slices.Equal(got, want) {
+		t.Errorf("got %d ids, %v...; want %v", len(got), got[:min(len(got), 5)], want)
+	}
+}

@@ -1,7 +1,8 @@
 """Time our tokenizer beside tokenizers, gigatoken and fastokens on one core, and print a Markdown table.
 
 Needs Go, scripts/fetch_tokenizers.py and bench/requirements.txt. Each library runs in a new process and gets the same
-documents: the first half (cold: empty caches), the second half (warm: new text), and that half again (repeated).
+documents: the first half (cold: empty caches), the second half (warm: new text), and the last tenth again (repeated,
+as an agent resends its recent history). Times are processor time.
 """
 
 import argparse
@@ -19,10 +20,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 MODELS = ["qwen3", "llama3_1", "deepseek_v3", "gptoss", "gpt2", "gemma3", "llama2", "bert", "t5"]
-PASSES = ["cold", "warm", "repeated"]
 DOCUMENT_CHARS = 16_000
 # tokenizers is so much slower that it gets only this part of the documents. Its cache is full long before their end.
 SLOW_SHARE = 8
+UNSUPPORTED = 3  # the exit status of a peer that cannot load the tokenizer
 
 Encode = Callable[[list[str]], int]  # returns the number of tokens
 Result = dict[str, float]
@@ -41,24 +42,31 @@ def load_gigatoken(path: str) -> Encode:
 
 def load_fastokens(path: str) -> Encode:
     tokenizer = import_module("fastokens").Tokenizer.from_file(path)
-    return lambda texts: sum(map(len, tokenizer.encode_batch(texts, add_special_tokens=False)))
+    return lambda texts: len(tokenizer.encode_batch_flat(texts)[0]) // 4
 
 
 PEERS = {"tokenizers": load_tokenizers, "gigatoken": load_gigatoken, "fastokens": load_fastokens}
+
+
+def passes(texts: list[str]) -> dict[str, list[str]]:
+    half = len(texts) // 2
+    return {"cold": texts[:half], "warm": texts[half:], "repeated": texts[len(texts) * 9 // 10 :]}
 
 
 def time_peer(peer: str, path: str) -> Result:
     """Does for a peer what `encode -time` does for our tokenizer."""
     texts = json.load(sys.stdin)
     import_module(peer)
-    start = time.perf_counter()
-    encode = PEERS[peer](path)
-    result = {"load": time.perf_counter() - start, "tokens": 0}
-    half = len(texts) // 2
-    for name, batch in zip(PASSES, (texts[:half], texts[half:], texts[half:]), strict=True):
-        start = time.perf_counter()
+    start = time.process_time()
+    try:
+        encode = PEERS[peer](path)
+    except (ValueError, RuntimeError):
+        sys.exit(UNSUPPORTED)
+    result = {"load": time.process_time() - start, "tokens": 0}
+    for name, batch in passes(texts).items():
+        start = time.process_time()
         result["tokens"] += encode(batch)
-        result[name] = time.perf_counter() - start
+        result[name] = time.process_time() - start
     return result
 
 
@@ -76,19 +84,18 @@ def documents(files: list[Path], megabytes: float) -> list[str]:
 def run(command: list[str], texts: list[str]) -> Result | None:
     environment = {**os.environ, "RAYON_NUM_THREADS": "1", "TOKENIZERS_PARALLELISM": "false", "GOMAXPROCS": "1"}
     done = subprocess.run(command, input=json.dumps(texts), capture_output=True, text=True, env=environment)
-    if done.returncode != 0:
-        print(f"{' '.join(command[-2:])}: {done.stderr.strip().splitlines()[-1:]}", file=sys.stderr)
+    if done.returncode == UNSUPPORTED:
         return None
+    if done.returncode != 0:
+        raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
     result: Result = json.loads(done.stdout)
     return result
 
 
 def cells(result: Result | None, texts: list[str]) -> list[str]:
     if result is None:
-        return ["failed", "", "", ""]
-    half = len(texts) // 2
-    first, second = (sum(len(text.encode()) for text in part) / 1e6 for part in (texts[:half], texts[half:]))
-    speeds = [size / result[name] for name, size in zip(PASSES, (first, second, second), strict=True)]
+        return ["cannot load it", "", "", ""]
+    speeds = [len("".join(batch).encode()) / 1e6 / result[name] for name, batch in passes(texts).items()]
     return [f"{result['load'] * 1000:,.0f}", *(f"{speed:,.{1 if speed < 10 else 0}f}" for speed in speeds)]
 
 

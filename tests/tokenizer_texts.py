@@ -41,7 +41,7 @@ FRAGMENTS = [
 ]
 
 
-def realistic():
+def realistic() -> list[str]:
     """Prose in many scripts, and code, JSON and English from Python's own library."""
     library = Path(sysconfig.get_path("stdlib"))
     code = [(library / name).read_text("utf-8") for name in ("textwrap.py", "json/decoder.py", "statistics.py")]
@@ -49,11 +49,11 @@ def realistic():
     return [*PROSE, *code, json.dumps(records), json.dumps(records, indent=2, ensure_ascii=False), "\n".join(PROSE) * 3]
 
 
-def random_texts(seed, count, added_tokens):
-    """Short strings made of runs from the pools, fragments, added tokens whole and cut, and any code point."""
+def random_texts(seed: str, count: int, added_tokens: list[str]) -> list[str]:
+    """Strings made of runs from the pools, fragments, added tokens whole and cut, and any code point."""
     rng = random.Random(seed)
 
-    def part():
+    def part() -> str:
         roll = rng.random()
         if roll < 0.66:
             return "".join(rng.choices(rng.choice(POOLS), k=rng.choice((1, 1, 2, 3, 5))))
@@ -65,15 +65,19 @@ def random_texts(seed, count, added_tokens):
         if roll < 0.993:
             code = rng.randrange(rng.choice((0x800, 0x3400, 0x20000, 0x110000)))
             return "" if 0xD800 <= code <= 0xDFFF else chr(code)
-        return "".join(rng.choices(rng.choice(POOLS), k=rng.choice((1, 2, 40)))) * rng.randrange(
-            1, 4 if roll < 0.996 else 20
-        )
+        unit = "".join(rng.choices(rng.choice(POOLS), k=rng.choice((1, 2, 40))))
+        return unit * rng.randrange(1, 4 if roll < 0.996 else 20)
 
     parts = [part() for _ in range(count)]
-    return ["".join(rng.choices(parts, k=rng.randint(1, 6))) for _ in range(count)]
+    ascii_parts = [text for text in parts if text.isascii()]
+    # The splitters have a path of their own for long stretches of ASCII.
+    return [
+        "".join(rng.choices(parts, k=rng.randint(1, 5)) if i % 50 else rng.choices(ascii_parts, k=40))
+        for i in range(count)
+    ]
 
 
-def sweep(template):
+def sweep(template: str) -> list[str]:
     """Each code point of the planes in use, put in the template, but for most of the large uniform blocks."""
     uniform = [(0x3410, 0x4DB0), (0x4E10, 0x9F90), (0xAC40, 0xD780), (0xE010, 0xF8F0), (0x17010, 0x187E0)]
     skipped = {code for first, last in [*uniform, (0xD800, 0xE000)] for code in range(first, last)}

@@ -2,10 +2,10 @@
 
 // Encode lets Python drive the tokenizer, for tests/test_tokenizer_parity.py and bench/tokenizer.py.
 //
-//	encode [-time] TOKENIZER < texts
+//	encode [-time] [-decode N] TOKENIZER < texts
 //
-// The input is a JSON list of texts. The output is a JSON object with the ids of each text, what they decode to and
-// the frame; or, with -time, how much processor time each phase took.
+// The input is a JSON list of texts. The output is a JSON object with the ids of each text, what the first N decode
+// to and the frame; or, with -time, how much processor time each phase took.
 package main
 
 import (
@@ -24,14 +24,15 @@ import (
 
 func main() {
 	timed := flag.Bool("time", false, "print timings instead of ids")
+	decode := flag.Int("decode", 0, "decode the ids of this many texts")
 	flag.Parse()
-	if err := run(flag.Arg(0), *timed); err != nil {
+	if err := run(flag.Arg(0), *timed, *decode); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
 }
 
-func run(source string, timed bool) error {
+func run(source string, timed bool, decode int) error {
 	var texts []string
 	if err := json.NewDecoder(os.Stdin).Decode(&texts); err != nil {
 		return err
@@ -52,21 +53,23 @@ func run(source string, timed bool) error {
 	if timed {
 		return json.NewEncoder(os.Stdout).Encode(measure(t, texts, cpuTime()-start))
 	}
-	return json.NewEncoder(os.Stdout).Encode(encode(t, texts))
+	return json.NewEncoder(os.Stdout).Encode(encode(t, texts, decode))
 }
 
-func encode(t *tokenizer.Tokenizer, texts []string) map[string]any {
+func encode(t *tokenizer.Tokenizer, texts []string, decode int) map[string]any {
 	e := t.NewEncoder()
-	ids, decoded := make([][]int32, len(texts)), make([]string, len(texts))
+	ids, decoded := make([][]int32, len(texts)), make([]string, min(decode, len(texts)))
 	for i, text := range texts {
 		ids[i] = e.Encode([]int32{}, text, tokenizer.Options{})
+	}
+	for i := range decoded {
 		decoded[i] = t.Decode(ids[i])
 	}
 	prefix, suffix := t.Frame()
 	return map[string]any{"ids": ids, "decoded": decoded, "prefix": prefix, "suffix": suffix, "size": t.VocabSize()}
 }
 
-// measure gives one new Encoder the first half of the texts, then the second half, then the second half again.
+// measure gives one new Encoder the first half of the texts, then the second half, then the last tenth again.
 func measure(t *tokenizer.Tokenizer, texts []string, load time.Duration) map[string]float64 {
 	runtime.GC() // of what loading left behind
 	result := map[string]float64{"load": load.Seconds()}
@@ -82,7 +85,7 @@ func measure(t *tokenizer.Tokenizer, texts []string, load time.Duration) map[str
 	}
 	pass("cold", texts[:half])
 	pass("warm", texts[half:])
-	pass("repeated", texts[half:])
+	pass("repeated", texts[len(texts)*9/10:])
 	return result
 }
 

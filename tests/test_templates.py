@@ -1,6 +1,7 @@
 """Templates give the same text as in transformers, and fail where they fail there."""
 
 import json
+from string import ascii_lowercase
 
 import pytest
 from test_templates_support import (
@@ -84,7 +85,7 @@ VALUES = [
     *(None, True, False, 0, 3, -7, 2.5, 1e16, 1e-7),
     *("", " a,b  c\u2003\x1f", "ßtraße o'neil-x ǆ", "12", "a\r\nb\n\nc\n", "\x00\x7f\u00a0\u200b\"'\\🙂"),
     *([], [3, 1, 2], ["b", "A", "a", "b"], [{"k": 2, "n": "x"}, {"k": 1, "n": "Y"}, {"k": 1}]),
-    *({}, {"b": 1, "C": [None, {}], "a": "é"}, {"items": 1, "title": "t"}),
+    *({}, {"b": 1, "C": [None, {}], "a": "é"}, {"items": 1, "title": "t"}, dict.fromkeys(ascii_lowercase, 1)),
 ]
 
 # Each is printed with x set to each of VALUES, and with x undefined.
@@ -109,6 +110,10 @@ x|select('string')|max; x|select('integer')|min; x|select('integer')|sum; x|noth
 x|tojson; x|tojson(indent=2); x|tojson(true); x|tojson(separators=(',', ':'), sort_keys=true); [x]|tojson(indent='\\t')
 x is defined; x is none; x is not none; x is string; x is mapping; x is iterable; x is sequence; x is number; x is integer
 x is float; x is boolean; x is true; x is false; x is sameas false; x is callable; x is in [3]; x is eq 3
+x is odd; x is divisibleby 3; x is lt 3; x|reverse|list; x|unique|list; x|max; x|int(7); x|float(none); x|default; +x
+x|selectattr('k', '>', 1)|list; x|select('in', ['a', 3])|list; x|selectattr('k')|sum(attribute='k', start=1); dict(x)
+x[-9:2]; x[::-2]; x[2:0:-1]; x[:x]; x[::0]; x == [3, 1, 2]; x == {'a': 'é', 'b': 1, 'C': [none, {}]}; (x,) == [x]
+x|map('int')|list; (x,) + (1,); (x,) + [1]; 1 < x|length < 4 != x; x is number and -x / 3e-15
 range(x)|list; range(5, x, -2)|list; namespace(a=x).a; dict(b=x, a=1); raise_exception(x); x()
 """
 
@@ -121,6 +126,7 @@ def test_expression(expression):
     assert got == {repr(case): reference(source, case) for case in cases}
 
 
+@pytest.mark.filterwarnings("ignore:invalid escape sequence")
 @pytest.mark.parametrize(
     "source",
     [
@@ -146,6 +152,17 @@ def test_expression(expression):
         "{% macro f(n, s='-') %}{{ n }}{{ s ~ f(n - 1, s=s) if n }}{% endmacro %}{{ f(3) }} {{ f(1, '+')|length }}",
         "{% set a = 1 %}{% generation %}{% set a = 2 %}{{ a }}{% endgeneration %}{{ a }}",
         "{{ strftime_now('%Y-%m-%d %-d %b %B %a %A %H:%M:%S %I%p %j %y %e, 1 Jan %%%Z') }}",
+        "{% macro f() %}[{{ i }}{{ a }}]{% endmacro %}{% set a = 1 %}{% for i in [1] %}{{ f() }}{% endfor %}",
+        "{% macro f(n) %}{% for i in range(n) %}{% set a = i %}{{ f(i) }}{{ a }}{{ loop.index }}{% endfor %}"
+        "{% endmacro %}{{ f(4) }}",
+        "{% for i in [1, 2] %}{% if i == 1 %}{% set a = 5 %}{% endif %}[{{ a }}]{% endfor %}",
+        "{% for i in 'ab' %}{% for j in 'cd' if loop.first %}{% set i = j %}{{ i }}{% endfor %}{{ i }}{% endfor %}",
+        "{% for i in [1, 1, 2] %}{{ loop.changed(i) }}{{ loop.revindex }}{{ loop['nextitem'] }}{% endfor %}",
+        "{% for a, b, c in ['xyz', (1, 2, 3)] %}{{ c }}{% endfor %}{% set a, b = 'pq' %}{{ b }}",
+        "{% for i in [1] %}{% macro f(a, b=a + i) %}{{ b }}{% endmacro %}{{ f(2) }}{% endfor %}{{ f is defined }}",
+        "{% macro f(a) %}{% endmacro %}{{ f(1, 2) }}",
+        "{% macro f(a) %}{% endmacro %}{{ f(1, a=2) }}",
+        "{% set a %}{% set b = 1 %}{{ b }}{% endset %}{{ a }}{{ b }}{{ '\\101\\0\\xe9\\U0001f642\\a\\\"' }}",
         "{% if true %}",
         "{% endfor %}",
         "{% break %}",

@@ -5,8 +5,6 @@ import (
 	"strings"
 	"unsafe"
 
-	"github.com/ardanlabs/jinja"
-
 	"github.com/otela-prep/otela-prep/spec"
 	"github.com/otela-prep/otela-prep/tokenize/internal/template"
 )
@@ -35,15 +33,14 @@ func (c *chat) begin(conversation *spec.Conversation) {
 			c.size += len(call.Arguments)
 		}
 	}
-	tools := jinja.None()
-	if len(conversation.Tools) > 0 {
-		tools = jinja.NewList(nil)
-	}
-	for _, tool := range conversation.Tools {
-		tools.AsList().Append(c.tool(tool))
+	tools := make([]template.Value, len(conversation.Tools))
+	for i, tool := range conversation.Tools {
+		tools[i] = c.tool(tool)
 		c.size += len(tool.Description) + len(tool.Parameters)
 	}
-	c.renderer.Set("tools", tools)
+	if c.renderer.Set("tools", template.None()); len(tools) > 0 {
+		c.renderer.Set("tools", template.NewList(tools))
+	}
 	c.renderer.Begin(conversation.Start.UTC(), len(c.messages), c.size)
 }
 
@@ -52,8 +49,8 @@ func (c *chat) begin(conversation *spec.Conversation) {
 type buffer []byte
 
 func (c *chat) render(b *buffer, messages []template.Value, generationPrompt bool) (string, error) {
-	c.renderer.Set("messages", jinja.NewList(messages))
-	c.renderer.Set("add_generation_prompt", jinja.NewBool(generationPrompt))
+	c.renderer.Set("messages", template.NewList(messages))
+	c.renderer.Set("add_generation_prompt", template.NewBool(generationPrompt))
 	var err error
 	*b, err = c.renderer.Render((*b)[:0])
 	return unsafe.String(unsafe.SliceData(*b), len(*b)), err
@@ -78,13 +75,13 @@ func (c *chat) message(m spec.Message, index int) template.Value {
 	if m.Role == roleDeveloper && c.format.developerAsSystem {
 		m.Role = spec.RoleSystem
 	}
-	value := jinja.NewDict()
+	value := template.NewDict(3)
 	fields := value.AsDict()
 	fields.Set("role", c.text(m.Role))
-	fields.Set("content", jinja.NewString(content))
+	fields.Set("content", template.NewString(content))
 	if reasoning != "" {
 		for _, name := range c.format.reasoningFields {
-			fields.Set(name, jinja.NewString(reasoning))
+			fields.Set(name, template.NewString(reasoning))
 		}
 	}
 	if len(m.ToolCalls) > 0 {
@@ -96,9 +93,9 @@ func (c *chat) message(m spec.Message, index int) template.Value {
 			}
 			calls[i] = c.toolCall(call, name)
 		}
-		fields.Set("tool_calls", jinja.NewList(calls))
+		fields.Set("tool_calls", template.NewList(calls))
 		if content == "" && c.format.callsNeedNoContent {
-			fields.Set("content", jinja.None())
+			fields.Set("content", template.None())
 		}
 	}
 	if m.ToolCallID != "" {
@@ -124,16 +121,16 @@ func (c *chat) contentAndReasoning(m spec.Message) (content, reasoning string) {
 }
 
 func (c *chat) toolCall(call spec.ToolCall, guardedName string) template.Value {
-	function := jinja.NewDict()
-	function.AsDict().Set("name", jinja.NewString(guardedName))
+	function := template.NewDict(3)
+	function.AsDict().Set("name", template.NewString(guardedName))
 	arguments, ok := c.argumentsObject(call)
 	if !ok || c.format.argumentsAsString {
 		arguments = c.text(argumentsText(call))
 	}
 	function.AsDict().Set("arguments", arguments)
-	value := jinja.NewDict()
+	value := template.NewDict(3)
 	value.AsDict().Set("id", c.text(call.ID))
-	value.AsDict().Set("type", jinja.NewString("function"))
+	value.AsDict().Set("type", template.NewString("function"))
 	value.AsDict().Set("function", function)
 	return value
 }
@@ -157,17 +154,17 @@ func argumentsText(call spec.ToolCall) string {
 }
 
 func (c *chat) tool(tool spec.Tool) template.Value {
-	function := jinja.NewDict()
+	function := template.NewDict(3)
 	function.AsDict().Set("name", c.text(tool.Name))
 	function.AsDict().Set("description", c.text(tool.Description))
 	if parameters, ok := template.ParseJSONFunc(tool.Parameters, c.guard); ok {
 		function.AsDict().Set("parameters", parameters)
 	}
-	value := jinja.NewDict()
-	value.AsDict().Set("type", jinja.NewString("function"))
+	value := template.NewDict(3)
+	value.AsDict().Set("type", template.NewString("function"))
 	value.AsDict().Set("function", function)
 	return value
 }
 
 func (c *chat) guard(text string) string        { return guard(c.format.control, text) }
-func (c *chat) text(text string) template.Value { return jinja.NewString(c.guard(text)) }
+func (c *chat) text(text string) template.Value { return template.NewString(c.guard(text)) }

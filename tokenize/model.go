@@ -2,6 +2,7 @@ package tokenize
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -9,8 +10,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-
-	"github.com/ardanlabs/jinja"
 
 	"github.com/otela-prep/otela-prep/tokenize/internal/template"
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer"
@@ -82,16 +81,21 @@ func (m *model) chooseTemplate(choice string) (templateChoice, error) {
 
 // variables returns what a template sees beside the conversation.
 func (m *model) variables(given map[string]any) (map[string]template.Value, error) {
-	variables := map[string]template.Value{"documents": jinja.None()}
+	variables := map[string]template.Value{"documents": template.None()}
 	for name, token := range m.specialTokens {
-		variables[name] = jinja.NewString(token)
+		variables[name] = template.NewString(token)
 	}
 	for _, name := range slices.Sorted(maps.Keys(given)) {
 		if name == "messages" || name == "tools" || name == "add_generation_prompt" {
 			return nil, fmt.Errorf("--template-var %s: this variable comes from the conversation and cannot be set", name)
 		}
-		if variables[name] = jinja.FromGoValue(given[name]); variables[name].IsUndefined() {
-			return nil, fmt.Errorf("--template-var %s: a template cannot take a value of type %T", name, given[name])
+		text, err := json.Marshal(given[name])
+		if err != nil {
+			return nil, fmt.Errorf("--template-var %s: %w", name, err)
+		}
+		var ok bool
+		if variables[name], ok = template.ParseJSON(string(text)); !ok {
+			return nil, fmt.Errorf("--template-var %s: the value is nested too deep", name)
 		}
 	}
 	return variables, nil

@@ -76,6 +76,9 @@ func (f *replyFinder) turnAfterRewrite(whole string, messages []template.Value) 
 	return turn, nil
 }
 
+// minTellingText is the length from which a text is not found in a prompt by chance.
+const minTellingText = 64
+
 // checkContext refuses the reply at index i if its prompt lacks an earlier message, as happens to a role that the
 // template does not know. What becomes of user, assistant and tool messages is known from the probes.
 func (f *replyFinder) checkContext(prompt string, i int) error {
@@ -87,8 +90,8 @@ func (f *replyFinder) checkContext(prompt string, i int) error {
 			if f.format.loses.results {
 				f.lost = losesContext(m)
 			}
-		case !strings.Contains(prompt, strings.TrimSpace(m.Content)):
-			// The template may only have changed the text.
+		case len(m.Content) < minTellingText || !strings.Contains(prompt, strings.TrimSpace(m.Content)):
+			// The template may only have changed the text, or have had it in words of its own.
 			anchored, err := f.render(&f.spare, f.anchored(f.values[:i], f.checked), true)
 			if err != nil {
 				return err

@@ -21,8 +21,8 @@ type Options struct {
 	// ChatTemplate is "chatml", the name of one of the tokenizer's named templates, or a Jinja file. If it is empty,
 	// the tokenizer's own template is used.
 	ChatTemplate string
-	// Variables are given to the template, as the keyword arguments of apply_chat_template are. Their values are of
-	// the types that encoding/json decodes to, or ints.
+	// Variables are given to the template, as the keyword arguments of apply_chat_template are. The template sees
+	// what json.Marshal makes of each value, so a json.RawMessage keeps its key order.
 	Variables map[string]any
 	// PerCall makes one example of each trained reply. MergeAlways then has no effect.
 	PerCall bool

@@ -3,7 +3,7 @@ package template
 import "fmt"
 
 const (
-	// baseSteps is the work that any render may do, about a second's worth. A step is one turn of a loop, one call
+	// baseSteps is the work that any render may do, well under a second's worth. A step is one turn of a loop, one call
 	// of a macro, or bytesPerStep of text built.
 	baseSteps    = 1 << 20
 	bytesPerStep = 256

@@ -1,31 +1,22 @@
 package template
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/ardanlabs/jinja"
 )
 
 func mapFilter(r *Renderer, a arguments) (Value, error) {
-	source, err := selectable(r, a)
-	if err != nil {
-		return Value{}, err
-	}
-	apply := func(v Value) (Value, error) { return r.follow(v, a.named["attribute"], a.optional(1, "default")) }
-	if name := a.at(1); name.IsString() {
-		filter := functions["filter_"+name.AsString()]
-		if filter == nil {
-			return Value{}, unsupported("the %s filter inside map", name.AsString())
-		}
+	path, _ := a.named.Get("attribute")
+	apply := func(v Value) (Value, error) { return follow(v, path, a.optional(1, "default")) }
+	if name := a.at(1); name.isString() {
+		filter := filterNamed(name.AsString())
 		apply = func(v Value) (Value, error) {
 			return filter(r, arguments{append([]Value{v}, a.positional[2:]...), a.named})
 		}
 	}
-	items, err := transform(source.AsList().Items, apply)
-	return jinja.NewList(items), err
+	items, err := transform(r.selectable(a.at(0)), apply)
+	return NewList(items), err
 }
 
 func transform(items []Value, f func(Value) (Value, error)) ([]Value, error) {
@@ -40,22 +31,22 @@ func transform(items []Value, f func(Value) (Value, error)) ([]Value, error) {
 }
 
 // follow looks up a path such as "function.name", with a fallback unless that is none.
-func (r *Renderer) follow(v, path, fallback Value) (Value, error) {
+func follow(v, path, fallback Value) (Value, error) {
 	steps := []Value{path}
-	if path.IsString() {
-		steps = stringList(strings.Split(path.AsString(), ".")).AsList().Items
+	if path.isString() {
+		steps = stringList(strings.Split(path.AsString(), ".")).items()
 	}
 	for _, step := range steps {
-		if step.IsString() {
-			if index, ok := ParseJSON(step.AsString()); ok && index.IsInt() {
+		if step.isString() {
+			if index, ok := ParseJSON(step.AsString()); ok && index.isInt() {
 				step = index
 			}
 		}
 		var err error
-		if v, err = item(r, arguments{positional: []Value{v, step}}); err != nil {
+		if v, err = item(v, step); err != nil {
 			return Value{}, err
 		}
-		if v.IsUndefined() && !fallback.IsNone() {
+		if v.isUndefined() && !fallback.isNone() {
 			v = fallback
 		}
 	}
@@ -64,49 +55,46 @@ func (r *Renderer) follow(v, path, fallback Value) (Value, error) {
 
 func itemsFilter(_ *Renderer, a arguments) (Value, error) {
 	switch v := a.at(0); {
-	case v.IsUndefined():
-		return jinja.NewList(nil), nil
+	case v.isUndefined():
+		return NewList(nil), nil
 	case v.IsDict():
-		return pairs(v.AsDict(), v.AsDict().Keys), nil
+		return NewList(v.AsDict().pairs()), nil
 	default:
 		return Value{}, fmt.Errorf("can only get item pairs from a mapping, not from '%s'", typeName(v))
 	}
 }
 
-// sorted orders items by what path leads to in each, or by themselves if it is none. Jinja2 ignores case unless told
-// otherwise, and the library does not.
+// sortKey is what path leads to in an item, or the item if path is none. Jinja2 ignores case unless told otherwise.
+func sortKey(item, path Value, caseSensitive bool) Value {
+	if !path.isNone() {
+		item = must(follow(item, path, None()))
+	}
+	if item.isString() && !caseSensitive {
+		return NewString(lower(item.AsString()))
+	}
+	return item
+}
+
 func (r *Renderer) sorted(items []Value, path Value, caseSensitive, reverse bool) (Value, error) {
 	type keyed struct{ key, item Value }
 	order := make([]keyed, len(items))
-	var err error
 	for i, item := range items {
-		key := item
-		if !path.IsNone() {
-			if key, err = r.follow(item, path, jinja.None()); err != nil {
-				return Value{}, err
-			}
-		}
-		if key.IsString() && !caseSensitive {
-			key = jinja.NewString(lower(key.AsString()))
-		}
-		order[i] = keyed{key, item}
+		order[i] = keyed{sortKey(item, path, caseSensitive), item}
 	}
 	slices.SortStableFunc(order, func(x, y keyed) int {
 		if reverse {
 			x, y = y, x
 		}
-		if x.key.Equals(y.key) {
+		if r.equal(x.key, y.key) {
 			return 0
 		}
-		sign, failure := compare(x.key, y.key)
-		err = cmp.Or(err, failure)
-		return sign
+		return must(compare(x.key, y.key))
 	})
 	result := make([]Value, len(order))
 	for i := range order {
 		result[i] = order[i].item
 	}
-	return jinja.NewList(result), cmp.Or(err, r.budget.spend(len(items)))
+	return NewList(result), r.budget.spend(len(items))
 }
 
 func sortFilter(r *Renderer, a arguments) (Value, error) {
@@ -115,20 +103,20 @@ func sortFilter(r *Renderer, a arguments) (Value, error) {
 		return Value{}, err
 	}
 	path := a.optional(3, "attribute")
-	if path.IsString() && strings.Contains(path.AsString(), ",") {
+	if path.isString() && strings.Contains(path.AsString(), ",") {
 		return Value{}, unsupported("sort by several attributes")
 	}
-	return r.sorted(items, path, a.optional(2, "case_sensitive").IsTruthy(), a.optional(1, "reverse").IsTruthy())
+	return r.sorted(items, path, a.optional(2, "case_sensitive").isTruthy(), a.optional(1, "reverse").isTruthy())
 }
 
 func dictsortFilter(r *Renderer, a arguments) (Value, error) {
 	if !a.at(0).IsDict() {
 		return Value{}, fmt.Errorf("dictsort takes a mapping, not '%s'", typeName(a.at(0)))
 	}
-	by := jinja.NewInt(0)
-	if a.optional(2, "by").Equals(jinja.NewString("value")) {
-		by = jinja.NewInt(1)
+	by := newInt(0)
+	if r.equal(a.optional(2, "by"), NewString("value")) {
+		by = newInt(1)
 	}
-	items := pairs(a.at(0).AsDict(), a.at(0).AsDict().Keys).AsList().Items
-	return r.sorted(items, by, a.optional(1, "case_sensitive").IsTruthy(), a.optional(3, "reverse").IsTruthy())
+	items := a.at(0).AsDict().pairs()
+	return r.sorted(items, by, a.optional(1, "case_sensitive").isTruthy(), a.optional(3, "reverse").isTruthy())
 }

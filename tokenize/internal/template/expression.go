@@ -1,208 +1,224 @@
 package template
 
-import (
-	"slices"
-	"strconv"
-	"strings"
-)
+import "slices"
 
-// A form is what the translation knows about an expression without running it.
+type evaluator func(*Renderer) Value
+
+// A form is what the compiler knows about an expression without running it.
 type form int
 
 const (
-	anyForm form = iota
-	variableForm
-	stringLiteral
-	generatorForm // from a lazy filter such as map: a list here, but true in Jinja2 even when empty
-	markupForm    // from the safe filter: a string here, but in Jinja2 it escapes what is added to it
+	anyForm       form = iota
+	constantForm       // its evaluator needs no Renderer
+	generatorForm      // from a lazy filter such as map: a list here, but true in Jinja2 even when empty
+	markupForm         // from the safe filter: a string here, but in Jinja2 it escapes what is added to it
 )
 
-// An expression is translated code that can stand as an operand with no more parentheses.
 type expression struct {
-	code  string
-	form  form
-	terms []string // the terms of a sum that can only be a string, which can be written without joining them
+	eval evaluator
+	form form
+	// The rest are shortcuts, and may be nil.
+	test  func(*Renderer) bool // its truth
+	terms []evaluator          // the terms of a sum that can only be a string, which can be written without joining them
 }
 
-func (e expression) truth() string {
-	if e.form == generatorForm {
-		return "true"
+func constant(v Value) expression {
+	return expression{eval: func(*Renderer) Value { return v }, form: constantForm}
+}
+
+func boolean(test func(*Renderer) bool) expression {
+	return expression{eval: func(r *Renderer) Value { return NewBool(test(r)) }, test: test}
+}
+
+func (e expression) truth() func(*Renderer) bool {
+	switch eval := e.eval; {
+	case e.test != nil:
+		return e.test
+	case e.form == generatorForm:
+		return func(*Renderer) bool { return true }
+	default:
+		return func(r *Renderer) bool { return eval(r).isTruthy() }
 	}
-	return e.code
 }
 
-func enclose(parts ...string) expression {
-	return expression{code: "(" + strings.Join(parts, " ") + ")"}
+func (e expression) negated() expression {
+	test := e.truth()
+	return boolean(func(r *Renderer) bool { return !test(r) })
+}
+
+func (e expression) stringLiteral() (string, bool) {
+	if e.form != constantForm || !e.eval(nil).isString() {
+		return "", false
+	}
+	return e.eval(nil).AsString(), true
 }
 
 // The methods from tuple to unary are the levels of Jinja2's precedence, loosest first.
 
-func (t *translator) tuple(item func() expression) expression {
+func (c *compiler) tuple(item func() expression) expression {
 	first := item()
-	if !t.at(",") {
+	if !c.at(",") {
 		return first
 	}
-	items := []string{first.code}
-	for t.accept(",") && !t.at(")") && t.peek().kind != tagEnd {
-		items = append(items, item().code)
+	items := []evaluator{first.eval}
+	for c.accept(",") && !c.at(")") && c.peek().kind != tagEnd {
+		items = append(items, item().eval)
 	}
-	return expression{code: t.call("tuple", items...)}
+	return apply(tupleOf, items...)
 }
 
-func (t *translator) conditional() expression {
-	defer t.nest()()
-	e := t.or()
-	for t.accept("if") {
-		t.deepen()
-		if condition := t.or().truth(); t.accept("else") {
-			e = enclose(e.code, "if", condition, "else", t.conditional().code)
-		} else {
-			e = enclose(e.code, "if", condition)
+func (c *compiler) conditional() expression {
+	defer c.nest()()
+	e := c.or()
+	for c.accept("if") {
+		c.deepen()
+		then, condition, otherwise := e.eval, c.or().truth(), constant(Value{}).eval
+		if c.accept("else") {
+			otherwise = c.conditional().eval
 		}
+		e = expression{eval: func(r *Renderer) Value {
+			if condition(r) {
+				return then(r)
+			}
+			return otherwise(r)
+		}}
 	}
 	return e
 }
 
-func (t *translator) or() expression  { return t.logical("or", t.and) }
-func (t *translator) and() expression { return t.logical("and", t.not) }
+func (c *compiler) or() expression  { return c.logical("or", c.and) }
+func (c *compiler) and() expression { return c.logical("and", c.not) }
 
-func (t *translator) logical(operator string, operand func() expression) expression {
-	defer t.nest()()
+func (c *compiler) logical(operator string, operand func() expression) expression {
+	defer c.nest()()
+	decisive := operator == "or" // the truth of a left side that settles it
 	e := operand()
-	for t.accept(operator) {
-		t.deepen()
-		right := operand()
-		if e.form == generatorForm || right.form == generatorForm {
-			t.fail(unsupported("%q on the result of a filter such as map or select; add |list", operator))
+	for c.accept(operator) {
+		c.deepen()
+		left, right := e, operand()
+		if left.form == generatorForm || right.form == generatorForm {
+			c.fail(unsupported("%q on the result of a filter such as map or select; add |list", operator))
 		}
-		e = enclose(e.code, operator, right.code)
+		leftTruth, rightTruth := left.truth(), right.truth()
+		e = expression{
+			eval: func(r *Renderer) Value {
+				if v := left.eval(r); v.isTruthy() == decisive {
+					return v
+				}
+				return right.eval(r)
+			},
+			test: func(r *Renderer) bool {
+				if leftTruth(r) == decisive {
+					return decisive
+				}
+				return rightTruth(r)
+			},
+		}
 	}
 	return e
 }
 
-func (t *translator) not() expression {
-	if t.accept("not") {
-		defer t.nest()()
-		return enclose("not", t.not().truth())
+func (c *compiler) not() expression {
+	if c.accept("not") {
+		defer c.nest()()
+		return c.not().negated()
 	}
-	return t.comparison()
+	return c.comparison()
 }
 
-func (t *translator) comparison() expression {
-	left := t.sum()
-	var links []string
+func (c *compiler) comparison() expression {
+	type link struct {
+		holds func(r *Renderer, left, right Value) bool
+		right evaluator
+	}
+	first := c.sum()
+	var links []link
 	for {
-		operator := t.acceptAny("==", "!=", "<", "<=", ">", ">=", "in")
-		if operator == "" && t.accept("not", "in") {
+		operator := c.acceptAny("==", "!=", "<", "<=", ">", ">=", "in")
+		if operator == "" && c.accept("not", "in") {
 			operator = "not in"
 		}
 		if operator == "" {
 			break
 		}
-		right := t.sum()
-		links = append(links, t.compare(left.code, operator, right.code))
-		left = right
+		links = append(links, link{comparisons[operator], c.sum().eval})
 	}
 	if links == nil {
-		return left
+		return first
 	}
-	return enclose(strings.Join(links, " and "))
+	return boolean(func(r *Renderer) bool {
+		left := first.eval(r)
+		for _, l := range links {
+			right := l.right(r)
+			if !l.holds(r, left, right) {
+				return false
+			}
+			left = right
+		}
+		return true
+	})
 }
 
-func (t *translator) compare(left, operator, right string) string {
-	switch operator {
-	case "==", "!=":
-		return left + " " + operator + " " + right
-	case "in":
-		return t.call("contains", right, left)
-	case "not in":
-		return "(not " + t.call("contains", right, left) + ")"
-	}
-	return t.call("order", left, right) + " " + operator + " 0"
-}
-
-func (t *translator) sum() expression {
-	defer t.nest()()
-	terms := []expression{t.concatenation()}
+func (c *compiler) sum() expression {
+	defer c.nest()()
+	terms := []expression{c.concatenation()}
 	for {
-		switch t.acceptAny("+", "-") {
+		switch c.acceptAny("+", "-") {
 		case "+":
-			terms = append(terms, t.concatenation())
+			terms = append(terms, c.concatenation())
 		case "-":
-			t.deepen()
-			terms = []expression{{code: t.call("arithmetic", t.add(terms).code, "'-'", t.concatenation().code)}}
+			c.deepen()
+			terms = []expression{operation(addition(terms).eval, "-", c.concatenation().eval)}
 		default:
-			return t.add(terms)
+			return addition(terms)
 		}
 	}
 }
 
-func (t *translator) add(terms []expression) expression {
+func addition(terms []expression) expression {
 	if len(terms) == 1 {
 		return terms[0]
 	}
-	var codes []string
-	for _, term := range terms {
-		if term.form == markupForm {
-			return expression{code: t.call("refuse", quote("+ on the result of the safe filter"))}
-		}
-		codes = append(codes, term.code)
+	if slices.ContainsFunc(terms, func(e expression) bool { return e.form == markupForm }) {
+		return apply(failing(unsupported("+ on the result of the safe filter")))
 	}
-	sum := expression{code: t.call("add", codes...)}
-	if slices.ContainsFunc(terms, func(e expression) bool { return e.form == stringLiteral }) {
-		sum.terms = codes
+	operands, textual := make([]evaluator, len(terms)), false
+	for i, term := range terms {
+		_, literal := term.stringLiteral()
+		operands[i], textual = term.eval, textual || literal
+	}
+	sum := apply(add, operands...)
+	if textual {
+		sum.terms = operands
 	}
 	return sum
 }
 
-func (t *translator) concatenation() expression {
-	first := t.product()
-	if !t.at("~") {
+func (c *compiler) concatenation() expression {
+	first := c.product()
+	if !c.at("~") {
 		return first
 	}
-	codes := []string{first.code}
-	for t.accept("~") {
-		codes = append(codes, t.product().code)
+	operands := []evaluator{first.eval}
+	for c.accept("~") {
+		operands = append(operands, c.product().eval)
 	}
-	return expression{code: t.call("concat", codes...)}
+	return apply(concat, operands...)
 }
 
-func (t *translator) product() expression { return t.arithmetic(t.power, "*", "/", "//", "%") }
-func (t *translator) power() expression   { return t.arithmetic(t.filtered, "**") }
+func (c *compiler) product() expression { return c.operations(c.power, "*", "/", "//", "%") }
+func (c *compiler) power() expression   { return c.operations(c.filtered, "**") }
 
-func (t *translator) arithmetic(operand func() expression, operators ...string) expression {
-	defer t.nest()()
+func (c *compiler) operations(operand func() expression, operators ...string) expression {
+	defer c.nest()()
 	e := operand()
-	for operator := t.acceptAny(operators...); operator != ""; operator = t.acceptAny(operators...) {
-		t.deepen()
-		e = expression{code: t.call("arithmetic", e.code, quote(operator), operand().code)}
+	for operator := c.acceptAny(operators...); operator != ""; operator = c.acceptAny(operators...) {
+		c.deepen()
+		e = operation(e.eval, operator, operand().eval)
 	}
 	return e
 }
 
-func (t *translator) filtered() expression {
-	defer t.nest()()
-	for e := t.unary(); ; t.deepen() {
-		switch t.acceptAny("|", "is") {
-		case "|":
-			e = t.filter(e)
-		case "is":
-			e = t.test(e)
-		default:
-			return e
-		}
-	}
-}
-
-func (t *translator) unary() expression {
-	defer t.nest()()
-	sign := t.acceptAny("-", "+")
-	if sign == "" {
-		return t.postfix(t.primary())
-	}
-	operand := t.unary().code
-	if _, err := strconv.ParseFloat(operand, 64); err != nil {
-		operand = t.call("number", operand)
-	}
-	return enclose(sign + operand)
+func operation(left evaluator, operator string, right evaluator) expression {
+	return expression{eval: func(r *Renderer) Value { return must(r.arithmetic(left(r), operator, right(r))) }}
 }

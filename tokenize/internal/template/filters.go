@@ -3,40 +3,52 @@ package template
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
-
-	"github.com/ardanlabs/jinja"
 )
 
-// filters are those that the library lacks, gets wrong, or would let grow a text without limit.
-var filters = map[string]function{
-	"tojson":     toJSON,
-	"string":     concat,
-	"safe":       concat,
-	"trim":       methodFilter("strip"),
-	"upper":      methodFilter("upper"),
-	"lower":      methodFilter("lower"),
-	"capitalize": methodFilter("capitalize"),
-	"replace":    replaceFilter,
-	"format":     formatFilter,
-	"indent":     indentFilter,
-	"length":     lengthFilter,
-	"count":      lengthFilter,
-	"join":       joinFilter,
-	"map":        mapFilter,
-	"items":      itemsFilter,
-	"title":      titleFilter,
-	"sort":       sortFilter,
-	"dictsort":   dictsortFilter,
-}
+var filters map[string]function
 
-// libraryFilters are left to the library. Each has the function that checks its input, which the library does not.
-var libraryFilters = map[string]string{
-	"first": "iterate", "last": "iterate", "list": "iterate", "unique": "iterate",
-	"min": "iterate", "max": "iterate", "sum": "iterate",
-	"select": "selectable", "reject": "selectable", "selectattr": "selectable", "rejectattr": "selectable",
-	"reverse": "sliceable", "abs": "number", "int": "defined", "float": "defined",
+// The table is filled here because the map filter looks into it.
+func init() {
+	filters = map[string]function{
+		"tojson":     toJSON,
+		"string":     concat,
+		"safe":       concat,
+		"trim":       methodFilter("strip"),
+		"upper":      methodFilter("upper"),
+		"lower":      methodFilter("lower"),
+		"capitalize": methodFilter("capitalize"),
+		"replace":    replaceFilter,
+		"format":     formatFilter,
+		"indent":     indentFilter,
+		"title":      titleFilter,
+		"default":    defaultFilter,
+		"d":          defaultFilter,
+		"abs":        absFilter,
+		"int":        intFilter,
+		"float":      floatFilter,
+		"length":     lengthFilter,
+		"count":      lengthFilter,
+		"join":       joinFilter,
+		"map":        mapFilter,
+		"items":      itemsFilter,
+		"sort":       sortFilter,
+		"dictsort":   dictsortFilter,
+		"list":       listFilter,
+		"first":      endFilter(0),
+		"last":       endFilter(-1),
+		"reverse":    reverseFilter,
+		"unique":     uniqueFilter,
+		"min":        extremeFilter(false),
+		"max":        extremeFilter(true),
+		"sum":        sumFilter,
+		"select":     selectFilter(true, false),
+		"reject":     selectFilter(false, false),
+		"selectattr": selectFilter(true, true),
+		"rejectattr": selectFilter(false, true),
+	}
 }
 
 // lazyFilters return a generator in Jinja2.
@@ -46,41 +58,39 @@ var lazyFilters = []string{"items", "map", "reject", "rejectattr", "select", "se
 var refusedFilters = strings.Fields(`attr batch center e escape filesizeformat forceescape groupby pprint random round
 	slice striptags truncate urlencode urlize wordcount wordwrap xmlattr`)
 
-// tests are those that the library gets wrong, and libraryTests the others.
-var tests = map[string]func(Value) bool{
-	"iterable": isSequence,
-	"sequence": isSequence,
-	"integer":  func(v Value) bool { return typeName(v) == "int" },
-	"number":   func(v Value) bool { return isNumber(v) || typeName(v) == "int" },
-	"callable": func(v Value) bool { return v.IsUndefined() || typeName(v) == "function" },
-}
-
-var libraryTests = strings.Fields(`boolean defined divisibleby eq equalto even false float ge greaterthan gt in le
-	lessthan lt mapping ne none odd sameas string true undefined`)
-
-func isSequence(v Value) bool {
-	return v.IsString() || v.IsList() || v.IsUndefined() || typeName(v) == "dict"
-}
-
-// selectable checks the input of select, map and their kin, which take any false value for an empty list.
-func selectable(r *Renderer, a arguments) (Value, error) {
-	if !a.at(0).IsTruthy() {
-		return jinja.NewList(nil), nil
+// filterNamed fails only when the filter is applied, so that a branch that is never taken does no harm.
+func filterNamed(name string) function {
+	switch {
+	case filters[name] != nil:
+		return filters[name]
+	case slices.Contains(refusedFilters, name):
+		return failing(unsupported("the %s filter", name))
 	}
-	return iterate(r, arguments{positional: a.positional[:1]})
+	return failing(fmt.Errorf("no filter named %s", name))
+}
+
+func defaultFilter(_ *Renderer, a arguments) (Value, error) {
+	if v := a.at(0); v.isTruthy() || !v.isUndefined() && !a.optional(2, "boolean").isTruthy() {
+		return v, nil
+	}
+	if _, named := a.named.Get("default_value"); named || len(a.positional) > 1 {
+		return a.optional(1, "default_value"), nil
+	}
+	return NewString(""), nil
 }
 
 // methodFilter is the filter that makes a string of its input and calls the given method on it.
 func methodFilter(name string) function {
+	method := stringMethods[name]
 	return func(r *Renderer, a arguments) (Value, error) {
 		s, err := r.str(a.at(0))
 		if err != nil {
 			return Value{}, err
 		}
-		if chars, ok := a.named["chars"]; ok {
+		if chars, ok := a.named.Get("chars"); ok {
 			a.positional = append(a.positional, chars)
 		}
-		return stringMethods[name](r, s, arguments{positional: a.positional[1:]})
+		return method(r, s, arguments{positional: a.positional[1:]})
 	}
 }
 
@@ -92,7 +102,7 @@ func replaceFilter(r *Renderer, a arguments) (Value, error) {
 			return Value{}, err
 		}
 	}
-	args := []Value{jinja.NewString(texts[1]), jinja.NewString(texts[2]), a.optional(3, "count")}
+	args := []Value{NewString(texts[1]), NewString(texts[2]), a.optional(3, "count")}
 	return replace(r, texts[0], arguments{positional: args})
 }
 
@@ -116,7 +126,7 @@ func indentFilter(r *Renderer, a arguments) (Value, error) {
 	if err != nil {
 		return Value{}, err
 	}
-	first, blank := a.optional(2, "first").IsTruthy(), a.optional(3, "blank").IsTruthy()
+	first, blank := a.optional(2, "first").isTruthy(), a.optional(3, "blank").isTruthy()
 	lines := strings.Split(strings.TrimSuffix(lineBreaks.Replace(a.at(0).AsString()+"\n"), "\n"), "\n")
 	if err := r.budget.build(len(a.at(0).AsString()) + len(lines)*len(indent)); err != nil {
 		return Value{}, err
@@ -126,18 +136,18 @@ func indentFilter(r *Renderer, a arguments) (Value, error) {
 			lines[i] = indent + line
 		}
 	}
-	return jinja.NewString(strings.Join(lines, "\n")), nil
+	return NewString(strings.Join(lines, "\n")), nil
 }
 
 // indentation reads an argument that is a string, a number of spaces, or none.
 func (r *Renderer) indentation(width Value, otherwise string) (string, error) {
 	switch {
-	case width.IsString():
+	case width.isString():
 		return width.AsString(), nil
 	case !isInteger(width):
 		return otherwise, nil
 	}
-	spaces, err := r.repeat(jinja.NewString(" "), asInt(width))
+	spaces, err := r.repeat(NewString(" "), width.n)
 	if err != nil {
 		return "", err
 	}
@@ -147,25 +157,25 @@ func (r *Renderer) indentation(width Value, otherwise string) (string, error) {
 func lengthFilter(_ *Renderer, a arguments) (Value, error) {
 	length := 0
 	switch v := a.at(0); {
-	case v.IsList():
-		length = v.AsList().Len()
-	case v.IsString():
+	case v.isList():
+		length = len(v.items())
+	case v.isString():
 		length = utf8.RuneCountInString(v.AsString())
-	case typeName(v) == "dict":
+	case v.IsDict():
 		length = v.AsDict().Len()
-	case !v.IsUndefined():
+	case !v.isUndefined():
 		return Value{}, fmt.Errorf("object of type '%s' has no len()", typeName(v))
 	}
-	return jinja.NewInt(int64(length)), nil
+	return newInt(int64(length)), nil
 }
 
 func joinFilter(r *Renderer, a arguments) (Value, error) {
 	items, err := itemsOf(a.at(0))
-	if path := a.optional(2, "attribute"); err == nil && !path.IsNone() {
-		items, err = transform(items, func(v Value) (Value, error) { return r.follow(v, path, jinja.None()) })
+	if path := a.optional(2, "attribute"); err == nil && !path.isNone() {
+		items, err = transform(items, func(v Value) (Value, error) { return follow(v, path, None()) })
 	}
 	separator := ""
-	if d := a.optional(1, "d"); err == nil && !d.IsNone() {
+	if d := a.optional(1, "d"); err == nil && !d.isNone() {
 		separator, err = r.str(d)
 	}
 	if err != nil {
@@ -179,7 +189,7 @@ var titleWord = regexp.MustCompile(`[^-\s\pZ\x0b\x1c-\x1f\x85({\[<]+`)
 // titleFilter has another idea of a word than the method of the same name.
 func titleFilter(r *Renderer, a arguments) (Value, error) {
 	s, err := r.str(a.at(0))
-	return jinja.NewString(titleWord.ReplaceAllStringFunc(s, func(word string) string {
+	return NewString(titleWord.ReplaceAllStringFunc(s, func(word string) string {
 		_, size := utf8.DecodeRuneInString(word)
 		return upper(word[:size]) + lower(word[size:])
 	})), err

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"regexp"
 	"strconv"
-
-	"github.com/ardanlabs/jinja"
 )
 
 // substitute replaces each match of a format's pattern, and stops at the first error.
@@ -21,7 +19,7 @@ func (r *Renderer) substitute(format string, pattern *regexp.Regexp, field func(
 		}
 		return text
 	})
-	return jinja.NewString(text), errors.Join(err, r.budget.spend(size/bytesPerStep))
+	return NewString(text), errors.Join(err, r.budget.spend(size/bytesPerStep))
 }
 
 var (
@@ -46,7 +44,7 @@ func (r *Renderer) percentFormat(format string, values []Value) (Value, error) {
 		case field == "%s":
 			return r.str(v)
 		case integerField.MatchString(field) && isInteger(v):
-			return fmt.Sprintf(field, asInt(v)), nil
+			return fmt.Sprintf(field, v.n), nil
 		case floatField.MatchString(field) && isNumber(v):
 			return fmt.Sprintf(field, asFloat(v)), nil
 		}
@@ -81,7 +79,7 @@ func braceFormat(r *Renderer, format string, a arguments) (Value, error) {
 		if i, err := strconv.Atoi(name); err == nil && i < len(a.positional) {
 			return r.str(a.at(i))
 		}
-		if v, ok := a.named[name]; ok {
+		if v, ok := a.named.Get(name); ok {
 			return r.str(v)
 		}
 		return "", fmt.Errorf("no argument for %s in a format string", field)
@@ -102,7 +100,7 @@ var (
 
 func strftimeNow(r *Renderer, a arguments) (Value, error) {
 	format := a.optional(0, "format")
-	if !format.IsString() {
+	if !format.isString() {
 		return Value{}, errors.New("strftime_now takes a string")
 	}
 	return r.substitute(format.AsString(), dateField, func(field string) (string, error) {

@@ -4,62 +4,31 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
-
-	"github.com/ardanlabs/jinja"
 )
 
 type function func(*Renderer, arguments) (Value, error)
 
-// functions are what a translation may call, each under its name with prefix in front.
-var functions map[string]function
-
-// globalFunctions are the functions that a template calls by their bare names.
-var globalFunctions = []string{"namespace", "raise_exception", "range", "strftime_now"}
-
-// The table is filled here because the map filter looks into it.
-func init() {
-	functions = map[string]function{
-		"write":      write,
-		"writeSum":   writeSum,
-		"enter":      func(r *Renderer, _ arguments) (Value, error) { return jinja.None(), r.budget.enter() },
-		"leave":      func(r *Renderer, a arguments) (Value, error) { r.budget.depth--; return a.at(1), nil },
-		"refuse":     func(_ *Renderer, a arguments) (Value, error) { return Value{}, unsupported("%s", a.at(0).AsString()) },
-		"tuple":      func(_ *Renderer, a arguments) (Value, error) { return newTuple(a.positional...), nil },
-		"mapping":    mapping,
-		"store":      store,
-		"iterate":    iterate,
-		"selectable": selectable,
-		"defined":    defined,
-		"number":     number,
-		"sliceable":  sliceable,
-		"attribute":  attribute,
-		"item":       item,
-		"method":     method,
-
-		"add":        add,
-		"concat":     concat,
-		"arithmetic": arithmetic,
-		"order":      order,
-		"contains":   contains,
-
-		"namespace":       namespace,
-		"raise_exception": raiseException,
-		"range":           rangeOf,
-		"strftime_now":    strftimeNow,
-	}
-	for name, filter := range filters {
-		functions["filter_"+name] = filter
-	}
-	for name, test := range tests {
-		functions["test_"+name] = func(_ *Renderer, a arguments) (Value, error) { return jinja.NewBool(test(a.at(0))), nil }
-	}
+var globalFunctions = map[string]function{
+	"dict":            dictOf,
+	"namespace":       namespace,
+	"raise_exception": raiseException,
+	"range":           rangeOf,
+	"strftime_now":    strftimeNow,
+	"cycler":          failing(unsupported("the cycler function")),
+	"joiner":          failing(unsupported("the joiner function")),
+	"lipsum":          failing(unsupported("the lipsum function")),
 }
 
+// failing stands in for what a template may name, as long as it does not get there.
+func failing(err error) function {
+	return func(*Renderer, arguments) (Value, error) { return Value{}, err }
+}
+
+// The positional arguments of a call are good until it returns.
 type arguments struct {
 	positional []Value
-	named      map[string]Value
+	named      *Dict // nil if there are none
 }
 
 // at returns a positional argument, undefined if there is none.
@@ -67,7 +36,7 @@ func (a arguments) at(i int) Value {
 	if i < len(a.positional) {
 		return a.positional[i]
 	}
-	return jinja.Undefined()
+	return Value{}
 }
 
 // optional returns an argument given by position or by name, none if there is none.
@@ -75,40 +44,25 @@ func (a arguments) optional(i int, name string) Value {
 	if i < len(a.positional) {
 		return a.positional[i]
 	}
-	if v, ok := a.named[name]; ok {
+	if v, ok := a.named.Get(name); ok {
 		return v
 	}
-	return jinja.None()
+	return None()
 }
 
-// write sends output straight to the Renderer's buffer, where the library would grow a new one for each render.
-func write(r *Renderer, a arguments) (Value, error) {
-	size := len(r.out)
-	for _, v := range a.positional {
-		text, err := r.str(v)
-		if err != nil {
-			return Value{}, err
-		}
-		r.out = append(r.out, text...)
-	}
-	if err := r.budget.fits(len(r.out)); err != nil {
-		return Value{}, err
-	}
-	return jinja.Undefined(), r.budget.build(len(r.out) - size)
+func tupleOf(_ *Renderer, a arguments) (Value, error) {
+	return newTuple(slices.Clone(a.positional)...), nil
 }
 
-func writeSum(r *Renderer, a arguments) (Value, error) {
-	if err := allStrings(a.positional); err != nil {
-		return Value{}, err
-	}
-	return write(r, a)
+func listOf(_ *Renderer, a arguments) (Value, error) {
+	return NewList(slices.Clone(a.positional)), nil
 }
 
 // mapping makes a dict from keys and values in turn.
 func mapping(_ *Renderer, a arguments) (Value, error) {
-	dict := jinja.NewDict()
+	dict := NewDict(len(a.positional) / 2)
 	for pair := range slices.Chunk(a.positional, 2) {
-		if !pair[0].IsString() {
+		if !pair[0].isString() {
 			return Value{}, unsupported("a dict with a key of type %s", typeName(pair[0]))
 		}
 		dict.AsDict().Set(pair[0].AsString(), pair[1])
@@ -116,48 +70,25 @@ func mapping(_ *Renderer, a arguments) (Value, error) {
 	return dict, nil
 }
 
-// A namespace is a dict that holds a function under namespaceKey, which no JSON can. It is the only value that a
-// template can change, so renders can share their input.
-const namespaceKey = "__namespace__"
-
-var namespaceMark = jinja.NewCallable("namespace", nil)
-
-func isNamespace(v Value) bool {
-	return v.IsDict() && v.AsDict().Data[namespaceKey].IsCallable()
-}
-
-func namespace(_ *Renderer, a arguments) (Value, error) {
-	ns := jinja.NewDict()
-	ns.AsDict().Set(namespaceKey, namespaceMark)
-	if a.at(0).IsDict() {
-		maps.Copy(ns.AsDict().Data, a.at(0).AsDict().Data)
-	}
-	maps.Copy(ns.AsDict().Data, a.named)
-	return ns, nil
-}
-
-// store checks the target of {% set target.name = value %} and returns the value.
-func store(_ *Renderer, a arguments) (Value, error) {
-	if !isNamespace(a.at(0)) {
-		return Value{}, errors.New("cannot assign attribute on non-namespace object")
-	}
-	return a.at(1), nil
-}
-
-// iterate returns the items of a for loop, given their source and the number of loop variables.
-func iterate(r *Renderer, a arguments) (Value, error) {
-	items, err := itemsOf(a.at(0))
-	if err != nil {
-		return Value{}, err
-	}
-	if a.at(1).IsInt() && a.at(1).AsInt() == 2 {
-		for _, item := range items {
-			if !item.IsList() || item.AsList().Len() != 2 {
-				return Value{}, fmt.Errorf("cannot unpack this %s into two variables", typeName(item))
-			}
+func dictOf(r *Renderer, a arguments) (Value, error) {
+	var keysAndValues []Value
+	if first := a.at(0); first.IsDict() {
+		keysAndValues = first.AsDict().appendFlat(nil)
+	} else if first.isUndefined() && len(a.positional) > 0 {
+		return Value{}, errUndefined
+	} else {
+		for _, pair := range r.iterate(first) {
+			keysAndValues = append(keysAndValues, unpack(pair, 2)...)
 		}
 	}
-	return jinja.NewList(items), r.budget.spend(len(items))
+	return mapping(r, arguments{positional: a.named.appendFlat(keysAndValues)})
+}
+
+// A namespace is the only value that a template can change, so renders can share their input.
+func namespace(r *Renderer, a arguments) (Value, error) {
+	ns, err := dictOf(r, a)
+	ns.kind = namespaceKind
+	return ns, err
 }
 
 func raiseException(r *Renderer, a arguments) (Value, error) {
@@ -174,7 +105,7 @@ func rangeOf(r *Renderer, a arguments) (Value, error) {
 		return Value{}, errors.New("range takes one to three integers")
 	}
 	for i, v := range a.positional {
-		bounds[i] = asInt(v)
+		bounds[i] = v.n
 	}
 	start, stop, step := bounds[0], bounds[1], bounds[2]
 	if len(a.positional) == 1 {
@@ -188,7 +119,7 @@ func rangeOf(r *Renderer, a arguments) (Value, error) {
 		if len(items) == maxRange {
 			return Value{}, fmt.Errorf("%w: it asks for a range of over %d numbers", ErrRunaway, maxRange)
 		}
-		items = append(items, jinja.NewInt(i))
+		items = append(items, newInt(i))
 	}
-	return jinja.NewList(items), r.budget.spend(len(items) / 8)
+	return NewList(items), r.budget.spend(len(items) / 8)
 }

@@ -1,181 +1,156 @@
 package template
 
-import (
-	"slices"
-	"strings"
-)
+import "slices"
 
-// commaList reads items up to and including the closing bracket.
-func (t *translator) commaList(closer string, item func() string) []string {
-	var items []string
-	for !t.at(closer) {
-		items = append(items, item())
-		if !t.accept(",") {
-			break
-		}
-	}
-	t.expect(closer)
-	return items
-}
-
-func (t *translator) primary() expression {
-	switch kind := t.peek().kind; {
-	case kind == nameToken:
-		return t.word()
-	case kind == numberToken:
-		return expression{code: strings.ReplaceAll(t.next().text, "_", "")}
-	case kind == stringToken:
-		return t.stringLiterals()
-	case t.accept("(", ")"):
-		return expression{code: t.call("tuple")}
-	case t.accept("("):
-		defer t.expect(")")
-		return t.tuple(t.conditional)
-	case t.accept("["):
-		items := t.commaList("]", func() string { return t.conditional().code })
-		return expression{code: "[" + strings.Join(items, ", ") + "]"}
-	case t.accept("{"):
-		return expression{code: t.call("mapping", t.commaList("}", func() string {
-			key := t.conditional()
-			t.expect(":")
-			return key.code + ", " + t.conditional().code
-		})...)}
-	}
-	t.unexpected("an expression")
-	return expression{}
-}
-
-func (t *translator) word() expression {
-	switch name := t.variable(); name {
-	case "true", "false", "none", "True", "False", "None":
-		return expression{code: strings.ToLower(name)}
-	case "lipsum", "cycler":
-		return expression{code: t.call("refuse", quote("the "+name+" function"))}
-	default:
-		if slices.Contains(globalFunctions, name) {
-			t.uses[name] = true
-		}
-		return expression{code: name, form: variableForm}
-	}
-}
-
-// stringLiterals reads adjacent literals as one. The library decodes the escapes, but for the two handled here.
-func (t *translator) stringLiterals() expression {
-	var code []byte
-	for t.peek().kind == stringToken {
-		literal := t.next().text
-		for i := 1; i < len(literal)-1; i++ {
-			switch c := literal[i]; {
-			case c == '\'':
-				code = append(code, `\'`...)
-			case c != '\\':
-				code = append(code, c)
-			default:
-				if i++; literal[i] == 'N' {
-					t.fail(unsupported(`the \N escape`))
-				} else if literal[i] != '\n' {
-					code = append(code, c, literal[i])
-				}
+func (c *compiler) filtered() expression {
+	defer c.nest()()
+	for e := c.unary(); ; c.deepen() {
+		switch c.acceptAny("|", "is") {
+		case "|":
+			e = c.filter(e)
+		case "is":
+			if c.accept("not") {
+				e = c.test(e).negated()
+			} else {
+				e = c.test(e)
 			}
-		}
-	}
-	return expression{code: "'" + string(code) + "'", form: stringLiteral}
-}
-
-func (t *translator) postfix(e expression) expression {
-	for ; ; t.deepen() {
-		switch {
-		case t.accept("."):
-			e = t.attribute(e)
-		case t.accept("["):
-			e = t.subscript(e)
-			t.expect("]")
-		case t.at("("):
-			// Arguments are evaluated in order, so enter and leave run before and after the call.
-			e = expression{code: t.call("leave", t.call("enter"), e.code+"("+t.arguments()+")")}
 		default:
 			return e
 		}
 	}
 }
 
-func (t *translator) attribute(e expression) expression {
-	if t.peek().kind == numberToken {
-		return expression{code: t.call("item", e.code, t.next().text)}
+func (c *compiler) unary() expression {
+	defer c.nest()()
+	switch c.acceptAny("-", "+") {
+	case "-":
+		return operation(c.unary().number(), "*", constant(newInt(-1)).eval)
+	case "+":
+		return operation(c.unary().number(), "*", constant(newInt(1)).eval)
 	}
-	switch name := t.name(); {
-	case t.at("("):
-		return expression{code: t.call("method", e.code, quote(name), t.arguments())}
+	return c.postfix(c.primary())
+}
+
+// number evaluates e and fails unless it is a number.
+func (e expression) number() evaluator {
+	return func(r *Renderer) Value { return must(calculate(e.eval(r), "*", newInt(1))) }
+}
+
+func (c *compiler) primary() expression {
+	var items []evaluator
+	switch kind := c.peek().kind; {
+	case kind == nameToken:
+		return c.word()
+	case kind == numberToken:
+		return c.numberLiteral()
+	case kind == stringToken:
+		return c.stringLiterals()
+	case c.accept("(", ")"):
+		return constant(newTuple())
+	case c.accept("("):
+		defer c.expect(")")
+		return c.tuple(c.conditional)
+	case c.accept("["):
+		c.commaList("]", func() { items = append(items, c.conditional().eval) })
+		return apply(listOf, items...)
+	case c.accept("{"):
+		c.commaList("}", func() {
+			key := c.conditional()
+			c.expect(":")
+			items = append(items, key.eval, c.conditional().eval)
+		})
+		return apply(mapping, items...)
+	}
+	c.unexpected("an expression")
+	return constant(Value{})
+}
+
+func (c *compiler) word() expression {
+	name := c.name()
+	switch name {
+	case "true", "True":
+		return constant(NewBool(true))
+	case "false", "False":
+		return constant(NewBool(false))
+	case "none", "None":
+		return constant(None())
+	case "varargs", "kwargs":
+		c.fail(unsupported("%s of a macro", name))
+	}
+	slot := c.read(name)
+	return expression{eval: func(r *Renderer) Value { return r.slots[slot] }}
+}
+
+func (c *compiler) postfix(e expression) expression {
+	for ; ; c.deepen() {
+		switch {
+		case c.accept("."):
+			e = c.attribute(e.eval)
+		case c.accept("["):
+			e = c.subscript(e.eval)
+			c.expect("]")
+		case c.at("("):
+			e = c.arguments(e.eval).apply(callFirst)
+		default:
+			return e
+		}
+	}
+}
+
+func (c *compiler) attribute(owner evaluator) expression {
+	if c.peek().kind == numberToken {
+		return indexing(owner, c.numberLiteral().eval)
+	}
+	switch name := c.name(); {
+	case c.at("("):
+		return c.arguments(owner).apply(method(name))
 	case isAttribute(name):
-		return expression{code: t.call("attribute", e.code, quote(name))}
+		return expression{eval: func(r *Renderer) Value { return must(attribute(owner(r), name)) }}
 	default:
-		return t.field(e, quote(name))
+		return field(owner, name)
 	}
 }
 
 // field is the fast path of x.name and x['name'], for a name that no Python type has as an attribute.
-func (t *translator) field(e expression, quotedName string) expression {
-	checked := t.call("defined", e.code)
-	if e.form == variableForm {
-		checked = "(" + e.code + " or " + checked + ")"
-	}
-	return expression{code: checked + "[" + quotedName + "]"}
+func field(owner evaluator, name string) expression {
+	return expression{eval: func(r *Renderer) Value {
+		v := owner(r)
+		if v.IsDict() || v.kind == namespaceKind {
+			found, _ := v.AsDict().Get(name)
+			return found
+		}
+		return must(item(v, NewString(name)))
+	}}
 }
 
-func (t *translator) subscript(e expression) expression {
+func indexing(owner, key evaluator) expression {
+	return expression{eval: func(r *Renderer) Value { return must(item(owner(r), key(r))) }}
+}
+
+func (c *compiler) subscript(owner evaluator) expression {
 	bound := func() expression {
-		if t.at(":") || t.at("]") {
-			return expression{code: "none"}
+		if c.at(":") || c.at("]") {
+			return constant(None())
 		}
-		return t.conditional()
+		return c.conditional()
 	}
 	key := bound()
-	if t.accept(":") {
-		stop, step := bound().code, "none"
-		if t.accept(":") {
-			step = bound().code
+	if c.accept(":") {
+		stop, step := bound(), constant(None())
+		if c.accept(":") {
+			step = bound()
 		}
-		return expression{code: t.call("sliceable", e.code) + "[" + key.code + ":" + stop + ":" + step + "]"}
+		return apply(slice, owner, key.eval, stop.eval, step.eval)
 	}
-	if key.form == stringLiteral && !isAttribute(strings.Trim(key.code, "'")) {
-		return t.field(e, key.code)
+	if name, ok := key.stringLiteral(); ok && !isAttribute(name) {
+		return field(owner, name)
 	}
-	return expression{code: t.call("item", e.code, key.code)}
+	return indexing(owner, key.eval)
 }
 
-// arguments reads a list in parentheses, if one comes next.
-func (t *translator) arguments() string {
-	if !t.accept("(") {
-		return ""
-	}
-	return strings.Join(t.commaList(")", func() string {
-		switch next := t.peek(); {
-		case t.at("*"):
-			t.fail(unsupported("*arguments in a call"))
-		case t.accept("**"):
-			return "**" + t.conditional().code
-		case next.kind == nameToken && t.accept(next.text, "="):
-			return next.text + "=" + t.conditional().code
-		}
-		return t.conditional().code
-	}), ", ")
-}
-
-func (t *translator) filter(e expression) expression {
-	name, args := t.name(), t.arguments()
-	var result expression
-	switch {
-	case functions["filter_"+name] != nil:
-		result.code = t.call("filter_"+name, e.code, args)
-	case name == "default" || name == "d":
-		result = enclose(e.code + "|default(" + args + ")")
-	case libraryFilters[name] != "":
-		result = enclose(t.call(libraryFilters[name], e.code) + "|" + name + "(" + args + ")")
-	case slices.Contains(refusedFilters, name):
-		result.code = t.call("refuse", quote("the "+name+" filter"))
-	default:
-		result.code = t.call("raise_exception", quote("no filter named "+name))
-	}
+func (c *compiler) filter(e expression) expression {
+	name := c.name()
+	result := c.arguments(e.eval).apply(filterNamed(name))
 	if name == "safe" {
 		result.form = markupForm
 	} else if slices.Contains(lazyFilters, name) {
@@ -184,23 +159,16 @@ func (t *translator) filter(e expression) expression {
 	return result
 }
 
-func (t *translator) test(e expression) expression {
-	if t.accept("not") {
-		return enclose("not", t.test(e).code)
+func (c *compiler) test(e expression) expression {
+	name := c.name()
+	enclosed := c.at("(")
+	list, next := c.arguments(e.eval), c.peek()
+	operand := next.kind == nameToken || next.kind == stringToken || next.kind == numberToken || c.at("[") || c.at("{")
+	if !enclosed && operand && !c.at("and") && !c.at("or") && !c.at("else") {
+		list.positional = append(list.positional, c.postfix(c.primary()).eval)
 	}
-	name, args := t.name(), t.arguments()
-	next := t.peek()
-	operand := next.kind == nameToken || next.kind == stringToken || next.kind == numberToken || t.at("[") || t.at("{")
-	if args == "" && operand && !t.at("and") && !t.at("or") && !t.at("else") {
-		args = t.postfix(t.primary()).code
+	if holds := unaryTests[name]; holds != nil && len(list.positional) == 1 {
+		return boolean(func(r *Renderer) bool { return holds(e.eval(r)) })
 	}
-	switch {
-	case functions["test_"+name] != nil:
-		return expression{code: t.call("test_"+name, e.code, args)}
-	case !slices.Contains(libraryTests, name):
-		return expression{code: t.call("refuse", quote("the "+name+" test"))}
-	case args != "":
-		return enclose(e.code, "is", name+"("+args+")")
-	}
-	return enclose(e.code, "is", name)
+	return list.apply(testNamed(name))
 }

@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/ardanlabs/jinja"
 	"github.com/go-faster/jx"
 )
 
@@ -35,24 +34,25 @@ func decodeValue(d *jx.Decoder, edit func(string) string, depth int) (Value, err
 	switch d.Next() {
 	case jx.String:
 		s, err := d.Str()
-		return jinja.NewString(edit(s)), err
+		return NewString(edit(s)), err
 	case jx.Number:
 		number, err := d.Raw()
 		return parseNumber(strings.TrimSpace(string(number))), err
 	case jx.Bool:
 		b, err := d.Bool()
-		return jinja.NewBool(b), err
+		return NewBool(b), err
 	case jx.Null:
-		return jinja.None(), d.Null()
+		return None(), d.Null()
 	case jx.Array:
-		list := jinja.NewList(nil)
-		return list, d.Arr(func(d *jx.Decoder) error {
+		var items []Value
+		err := d.Arr(func(d *jx.Decoder) error {
 			item, err := decodeValue(d, edit, depth+1)
-			list.AsList().Append(item)
+			items = append(items, item)
 			return err
 		})
+		return NewList(items), err
 	case jx.Object:
-		dict := jinja.NewDict()
+		dict := NewDict(2)
 		return dict, d.Obj(func(d *jx.Decoder, key string) error {
 			item, err := decodeValue(d, edit, depth+1)
 			dict.AsDict().Set(edit(key), item)
@@ -66,10 +66,10 @@ func decodeValue(d *jx.Decoder, edit func(string) string, depth int) (Value, err
 func parseNumber(text string) Value {
 	if strings.ContainsAny(text, ".eE") {
 		f, _ := strconv.ParseFloat(text, 64) // too large a number is infinite, as in Python
-		return jinja.NewFloat(f)
+		return newFloat(f)
 	}
 	if n, err := strconv.ParseInt(text, 10, 64); err == nil {
-		return jinja.NewInt(n)
+		return newInt(n)
 	}
 	return newBigInt(text)
 }

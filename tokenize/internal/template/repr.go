@@ -2,6 +2,7 @@ package template
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"unicode"
@@ -10,9 +11,9 @@ import (
 // str is what {{ v }} prints.
 func (r *Renderer) str(v Value) (string, error) {
 	switch {
-	case v.IsString():
+	case v.isString():
 		return v.AsString(), nil
-	case v.IsUndefined():
+	case v.isUndefined():
 		return "", nil
 	}
 	text, err := r.appendRepr(nil, v, 0)
@@ -33,25 +34,25 @@ func (r *Renderer) descend(size, depth int) error {
 // appendRepr appends Python's repr of v.
 func (r *Renderer) appendRepr(dst []byte, v Value, depth int) ([]byte, error) {
 	err := r.descend(len(dst), depth)
-	switch digits, big := bigIntDigits(v); {
+	switch {
 	case err != nil:
 		return nil, err
-	case big:
-		return append(dst, digits...), nil
-	case v.IsCallable() || isNamespace(v):
+	case v.kind == bigIntKind:
+		return append(dst, v.AsString()...), nil
+	case v.kind >= namespaceKind:
 		// Python would print a memory address. Input can lead here, as with a schema's missing "items".
 		return nil, fmt.Errorf("the template prints a %s", typeName(v))
-	case v.IsString():
+	case v.isString():
 		return appendStringRepr(dst, v.AsString()), nil
-	case v.IsList():
+	case v.isList():
 		opener, closer := "[", "]"
-		if isTuple(v) {
-			if opener, closer = "(", ")"; v.AsList().Len() == 1 {
+		if v.kind == tupleKind {
+			if opener, closer = "(", ")"; len(v.items()) == 1 {
 				closer = ",)"
 			}
 		}
 		dst = append(dst, opener...)
-		for i, item := range v.AsList().Items {
+		for i, item := range v.items() {
 			if i > 0 {
 				dst = append(dst, ", "...)
 			}
@@ -62,18 +63,45 @@ func (r *Renderer) appendRepr(dst []byte, v Value, depth int) ([]byte, error) {
 		return append(dst, closer...), nil
 	case v.IsDict():
 		dst = append(dst, '{')
-		for i, key := range v.AsDict().Keys {
+		for i, e := range v.AsDict().entries {
 			if i > 0 {
 				dst = append(dst, ", "...)
 			}
-			dst = append(appendStringRepr(dst, key), ": "...)
-			if dst, err = r.appendRepr(dst, v.AsDict().Data[key], depth+1); err != nil {
+			dst = append(appendStringRepr(dst, e.key), ": "...)
+			if dst, err = r.appendRepr(dst, e.value, depth+1); err != nil {
 				return nil, err
 			}
 		}
 		return append(dst, '}'), nil
 	}
-	return append(dst, v.String()...), nil
+	return append(dst, scalarRepr(v)...), nil
+}
+
+func scalarRepr(v Value) string {
+	switch {
+	case v.isInt():
+		return strconv.FormatInt(v.n, 10)
+	case v.isFloat():
+		return floatRepr(v.asFloat())
+	case v.isBool() && v.isTruthy():
+		return "True"
+	case v.isBool():
+		return "False"
+	case v.isNone():
+		return "None"
+	}
+	return "Undefined"
+}
+
+func floatRepr(f float64) string {
+	if size := math.Abs(f); size != 0 && size < 1e-4 || size >= 1e16 || math.IsNaN(f) {
+		return strings.ToLower(strings.TrimPrefix(strconv.FormatFloat(f, 'e', -1, 64), "+"))
+	}
+	text := strconv.FormatFloat(f, 'f', -1, 64)
+	if !strings.Contains(text, ".") {
+		text += ".0"
+	}
+	return text
 }
 
 func appendStringRepr(dst []byte, s string) []byte {

@@ -4,190 +4,220 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 )
 
-// body translates statements until a tag with one of the given names, which it returns.
-func (t *translator) body(ends ...string) string {
-	defer t.nest()()
+// A flow says how a statement ended.
+type flow int
+
+const (
+	onward flow = iota
+	breaking
+	continuing
+)
+
+type statement func(*Renderer) flow
+
+// body compiles statements until a tag with one of the given names, which it returns.
+func (c *compiler) body(ends ...string) (statement, string) {
+	defer c.nest()()
+	var statements []statement
 	for {
-		switch next := t.next(); next.kind {
+		switch next := c.next(); next.kind {
 		case textToken:
-			t.print(expression{code: quote(next.text), form: stringLiteral})
+			statements = append(statements, printing(constant(NewString(next.text))))
 		case printBegin:
-			t.print(t.tuple(t.conditional))
-			t.expect("}}")
+			statements = append(statements, printing(c.tuple(c.conditional)))
+			c.expect("}}")
 		case blockBegin:
-			name := t.name()
+			name := c.name()
 			if slices.Contains(ends, name) {
-				return name
+				return sequence(statements), name
 			}
-			t.statement(name)
-			t.expect("%}")
+			statements = append(statements, c.statement(name))
+			c.expect("%}")
 		default:
 			if len(ends) > 0 {
-				t.unexpected("{% " + ends[len(ends)-1] + " %}")
+				c.unexpected("{% " + ends[len(ends)-1] + " %}")
 			}
-			return ""
+			return sequence(statements), ""
 		}
 	}
 }
 
-// block ends the current tag and translates the body that follows it.
-func (t *translator) block(ends ...string) string {
-	t.expect("%}")
-	return t.body(ends...)
-}
-
-// capture is block for a body whose output becomes a value.
-func (t *translator) capture(end string) {
-	captured, loops := t.captured, t.loops
-	t.captured, t.loops = true, 0
-	t.block(end)
-	t.captured, t.loops = captured, loops
-}
-
-func (t *translator) tag(format string, args ...any) {
-	t.out.WriteString("{% " + fmt.Sprintf(format, args...) + " %}")
-}
-
-func (t *translator) print(e expression) {
-	var code string
-	switch {
-	case t.captured:
-		code = t.call("concat", e.code)
-	case e.terms != nil:
-		code = t.call("writeSum", e.terms...)
-	default:
-		code = t.call("write", e.code)
+func sequence(statements []statement) statement {
+	if len(statements) == 1 {
+		return statements[0]
 	}
-	t.out.WriteString("{{ " + code + " }}")
+	return func(r *Renderer) flow {
+		for _, s := range statements {
+			if f := s(r); f != onward {
+				return f
+			}
+		}
+		return onward
+	}
 }
 
-// statement translates from after a tag's name to just before the "%}" of the statement's last tag.
-func (t *translator) statement(name string) {
+// block ends the current tag and compiles the body that follows it.
+func (c *compiler) block(ends ...string) (statement, string) {
+	c.expect("%}")
+	return c.body(ends...)
+}
+
+// scoped is block for a body with variables of its own.
+func (c *compiler) scoped(end string) statement {
+	s := c.open()
+	defer c.close()
+	body, _ := c.block(end)
+	return func(r *Renderer) flow {
+		s.enter(r)
+		return body(r)
+	}
+}
+
+// capture is scoped for a body whose output becomes a value.
+func (c *compiler) capture(end string) evaluator {
+	loops := c.loops
+	c.loops = 0
+	body := c.scoped(end)
+	c.loops = loops
+	return func(r *Renderer) Value {
+		start := len(r.out)
+		body(r)
+		text := string(r.out[start:])
+		r.out = r.out[:start]
+		return NewString(text)
+	}
+}
+
+func printing(e expression) statement {
+	if e.terms == nil {
+		return func(r *Renderer) flow {
+			r.write(must(r.str(e.eval(r))))
+			return onward
+		}
+	}
+	return func(r *Renderer) flow {
+		for _, term := range e.terms {
+			v := term(r)
+			if !v.isString() {
+				check(allStrings([]Value{v}))
+			}
+			r.write(v.AsString())
+		}
+		return onward
+	}
+}
+
+func (r *Renderer) write(text string) {
+	r.out = append(r.out, text...)
+	b := &r.budget
+	if b.steps += len(text) / bytesPerStep; b.steps > b.maxSteps || len(r.out) > b.maxText {
+		check(b.build(len(r.out)))
+	}
+}
+
+// statement compiles from after a tag's name to just before the "%}" of the statement's last tag.
+func (c *compiler) statement(name string) statement {
 	switch name {
 	case "if":
-		t.ifStatement()
+		return c.ifStatement()
 	case "for":
-		t.forStatement()
+		return c.forStatement()
 	case "set":
-		t.setStatement()
+		return c.setStatement()
 	case "macro":
-		t.tag("macro %s(%s)", t.variable(), t.parameters())
-		t.capture("endmacro")
-		t.tag("endmacro")
+		return c.macroStatement()
 	case "filter":
-		t.filterStatement()
+		return printing(c.captureFiltered("endfilter", true))
 	case "generation":
-		// It only marks output, but it is a scope, and a filter block is the library's plainest scope.
-		t.tag("filter string")
-		t.block("endgeneration")
-		t.tag("endfilter")
+		return c.scoped("endgeneration")
 	case "break", "continue":
-		if t.loops == 0 {
-			t.fail(errors.New(name + " outside a loop"))
+		if c.loops == 0 {
+			c.fail(errors.New(name + " outside a loop"))
 		}
-		t.tag("%s", name)
+		if name == "break" {
+			return func(*Renderer) flow { return breaking }
+		}
+		return func(*Renderer) flow { return continuing }
 	case "call", "with", "block", "extends", "include", "import", "from", "autoescape", "print":
-		t.fail(unsupported("the %s tag", name))
+		c.fail(unsupported("the %s tag", name))
 	default:
-		t.fail(fmt.Errorf("unexpected tag %q", name))
+		c.fail(fmt.Errorf("unexpected tag %q", name))
+	}
+	return nil
+}
+
+func (c *compiler) ifStatement() statement {
+	defer c.nest()()
+	condition := c.tuple(c.or).truth()
+	then, end := c.block("elif", "else", "endif")
+	var otherwise statement
+	switch end {
+	case "elif":
+		otherwise = c.ifStatement()
+	case "else":
+		otherwise, _ = c.block("endif")
+	}
+	return func(r *Renderer) flow {
+		if condition(r) {
+			return then(r)
+		} else if otherwise != nil {
+			return otherwise(r)
+		}
+		return onward
 	}
 }
 
-func (t *translator) ifStatement() {
-	branch := "if"
-	for branch == "if" || branch == "elif" {
-		t.tag("%s %s", branch, t.tuple(t.or).truth())
-		branch = t.block("elif", "else", "endif")
-	}
-	if branch == "else" {
-		t.tag("else")
-		t.block("endif")
-	}
-	t.tag("endif")
-}
-
-func (t *translator) forStatement() {
-	targets := t.targets()
-	if len(targets) > 2 {
-		t.fail(unsupported("a loop over more than two variables"))
-	}
-	t.expect("in")
-	head := strings.Join(targets, ", ") + " in " + t.call("iterate", t.tuple(t.or).code, strconv.Itoa(len(targets)))
-	if t.accept("if") {
-		head += " if " + t.conditional().truth()
-	}
-	if t.at("recursive") {
-		t.fail(unsupported("a recursive loop"))
-	}
-	t.tag("for %s", head)
-	t.loops++
-	end := t.block("else", "endfor")
-	t.loops--
-	if end == "else" {
-		t.tag("else")
-		t.block("endfor")
-	}
-	t.tag("endfor")
-}
-
-func (t *translator) targets() []string {
-	enclosed := t.accept("(")
-	names := []string{t.variable()}
-	for t.accept(",") {
-		names = append(names, t.variable())
+func (c *compiler) variables() []string {
+	enclosed := c.accept("(")
+	variables := []string{c.name()}
+	for c.accept(",") {
+		variables = append(variables, c.name())
 	}
 	if enclosed {
-		t.expect(")")
+		c.expect(")")
 	}
-	return names
+	return variables
 }
 
-func (t *translator) setStatement() {
-	targets := t.targets()
-	attribute := ""
-	if len(targets) == 1 && t.accept(".") {
-		attribute = t.name()
-	}
-	var value string
-	if t.accept("=") {
-		value = t.tuple(t.conditional).code
-	} else {
-		value = t.captureFiltered("endset", t.accept("|"))
-	}
-	if attribute != "" {
-		t.tag("set %s.%s = %s", targets[0], attribute, t.call("store", targets[0], value))
-	} else {
-		t.tag("set %s = %s", strings.Join(targets, ", "), value)
-	}
-}
-
-func (t *translator) filterStatement() {
-	t.print(expression{code: t.captureFiltered("endfilter", true)})
-}
-
-// captureFiltered translates a block, and the filters in its opening tag, and returns the code for its value.
-func (t *translator) captureFiltered(end string, filtered bool) string {
-	value := expression{code: prefix + "captured"}
-	t.tag("set %s", value.code)
-	for more := filtered; more; more = t.accept("|") {
-		value = t.filter(value)
-	}
-	t.capture(end)
-	t.tag("endset")
-	return value.code
-}
-
-func (t *translator) parameters() string {
-	t.expect("(")
-	return strings.Join(t.commaList(")", func() string {
-		name := t.variable()
-		if t.accept("=") {
-			return name + "=" + t.conditional().code
+func (c *compiler) setStatement() statement {
+	variables := c.variables()
+	if len(variables) == 1 && c.accept(".") {
+		slot, key, value := c.read(variables[0]), c.name(), c.assigned()
+		return func(r *Renderer) flow {
+			if r.slots[slot].kind != namespaceKind {
+				check(errors.New("cannot assign attribute on non-namespace object"))
+			}
+			r.slots[slot].AsDict().Set(key, value(r))
+			return onward
 		}
-		return name
-	}), ", ")
+	}
+	value := c.assigned()
+	targets := newTargets(variables, c.assign)
+	return func(r *Renderer) flow {
+		targets.set(r, value(r))
+		return onward
+	}
+}
+
+// assigned compiles the value of a set statement, which is an expression or a block.
+func (c *compiler) assigned() evaluator {
+	if c.accept("=") {
+		return c.tuple(c.conditional).eval
+	}
+	return c.captureFiltered("endset", c.accept("|")).eval
+}
+
+// captureFiltered compiles a block and the filters in its opening tag.
+func (c *compiler) captureFiltered(end string, filtered bool) expression {
+	defer c.nest()()
+	var body evaluator
+	e := expression{eval: func(r *Renderer) Value { return body(r) }}
+	for more := filtered; more; more = c.accept("|") {
+		c.deepen()
+		e = c.filter(e)
+	}
+	body = c.capture(end)
+	return e
 }

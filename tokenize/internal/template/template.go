@@ -1,21 +1,14 @@
 // Package template renders chat templates to the same text as transformers' apply_chat_template.
 //
-// github.com/ardanlabs/jinja runs them. Left alone it forgives what Jinja2 rejects ("a" + none gives "aNone"), lets a
-// template change its input, and sets no limit on loops or recursion. It has no hooks either, so Compile translates
-// the source: wherever the library and Jinja2 disagree, the translation calls a function of this package.
+// Compile turns a template into Go closures, with its variables resolved to slots. Exact masks render a conversation
+// twice for each reply, so the cost of one turn of a template's loop decides the speed of a run.
 package template
 
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"time"
-
-	"github.com/ardanlabs/jinja"
 )
-
-// Value is what a template computes with.
-type Value = jinja.Value
 
 // The runes from FirstMarker to LastMarker are Unicode noncharacters with which a caller may mark places in the
 // input. No filter escapes them, so they reach the output as they are.
@@ -37,8 +30,9 @@ func unsupported(format string, args ...any) error {
 
 // A Template is a compiled chat template. It is safe for concurrent use.
 type Template struct {
-	compiled *jinja.Template
-	uses     map[string]bool // the functions that the translation calls
+	body    statement
+	globals map[string]int // the slot of each name that the template may take from outside
+	slots   int
 }
 
 // Compile parses a template with the settings of transformers: trim_blocks, lstrip_blocks, break and continue, and
@@ -48,21 +42,20 @@ func Compile(source string) (*Template, error) {
 	if err != nil {
 		return nil, err
 	}
-	translated, uses, err := translate(tokens)
-	if err != nil {
-		return nil, err
+	c := compiler{tokens: tokens, names: names{globals: map[string]int{}}}
+	body, _ := c.body()
+	if c.err != nil {
+		return nil, c.err
 	}
-	compiled, err := jinja.Compile(translated)
-	if err != nil {
-		return nil, unsupported("%v", err)
-	}
-	return &Template{compiled: compiled, uses: uses}, nil
+	return &Template{body: body, globals: c.globals, slots: c.slots}, nil
 }
 
 // A Renderer renders one template again and again. It is not safe for concurrent use.
 type Renderer struct {
 	template *Template
-	globals  map[string]Value
+	initial  []Value // the slots as a render begins
+	slots    []Value
+	stack    []Value // the arguments of the calls in progress, and the slots that macros have put aside
 	now      time.Time
 	out      []byte
 	budget   budget
@@ -71,19 +64,13 @@ type Renderer struct {
 
 // NewRenderer returns a Renderer in which the template sees the given variables.
 func (t *Template) NewRenderer(variables map[string]Value) *Renderer {
-	r := &Renderer{template: t, globals: map[string]Value{}}
-	for name := range t.uses {
-		fn := functions[name]
-		r.globals[prefix+name] = jinja.NewCallable(name, func(args []Value, named map[string]Value) (Value, error) {
-			return fn(r, arguments{args, named})
-		})
+	r := &Renderer{template: t, initial: make([]Value, t.slots)}
+	for name, fn := range globalFunctions {
+		r.Set(name, newFunction(fn))
 	}
-	for _, name := range globalFunctions {
-		if t.uses[name] {
-			r.globals[name] = r.globals[prefix+name]
-		}
+	for name, v := range variables {
+		r.Set(name, v)
 	}
-	maps.Copy(r.globals, variables)
 	r.Begin(time.Time{}, 0, 0)
 	return r
 }
@@ -98,22 +85,39 @@ func (r *Renderer) Begin(now time.Time, messages, bytes int) {
 
 // Set gives a variable its value for the renders that follow.
 func (r *Renderer) Set(name string, v Value) {
-	r.globals[name] = v
+	if slot, ok := r.template.globals[name]; ok {
+		r.initial[slot] = v
+	}
 }
 
 // Render appends the template's output to dst. An error that is neither ErrRunaway nor ErrUnsupported means that the
 // template rejects this input, as it would in Jinja2.
 func (r *Renderer) Render(dst []byte) (out []byte, err error) {
-	// The library indexes and asserts without checking, so odd arguments to its filters can panic.
 	defer func() {
 		if p := recover(); p != nil {
-			out, err = dst, fmt.Errorf("the template failed: %v", p)
+			f, ok := p.(failure)
+			if !ok {
+				panic(p)
+			}
+			out, err = dst, f.error
 		}
 	}()
-	r.out = dst
+	r.out, r.slots, r.stack = dst, append(r.slots[:0], r.initial...), r.stack[:0]
 	r.budget.refill()
-	if _, err := r.template.compiled.RenderValues(r.globals); err != nil {
-		return dst, err
-	}
+	r.template.body(r)
 	return r.out, nil
+}
+
+// A failure is the panic that carries an error from a closure to Render, as in text/template.
+type failure struct{ error }
+
+func check(err error) {
+	if err != nil {
+		panic(failure{err})
+	}
+}
+
+func must[T any](v T, err error) T {
+	check(err)
+	return v
 }

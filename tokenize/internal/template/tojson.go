@@ -7,8 +7,6 @@ import (
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
-
-	"github.com/ardanlabs/jinja"
 )
 
 // A jsonStyle holds the arguments of Python's json.dumps.
@@ -21,7 +19,7 @@ type jsonStyle struct {
 const maxJSONCache = 16 << 20
 
 // A jsonCache spares tojson from spelling the same tools, arguments and results again in each render of a
-// conversation. Only namespaces can change, and they have no JSON, so a dict or a list is known by its address.
+// conversation. Only namespaces can change, and they have no JSON, so a value is known by its address.
 type jsonCache struct {
 	texts   map[jsonKey]Value
 	size    int
@@ -48,33 +46,27 @@ func toJSON(r *Renderer, a arguments) (Value, error) {
 		return Value{}, err
 	}
 	cache, key := &r.json, jsonKey{a.at(0), style}
-	cacheable := !key.value.IsCallable()
-	text := jinja.Undefined()
-	if cacheable {
-		text = cache.texts[key]
-	}
-	if text.IsUndefined() {
+	text := cache.texts[key]
+	if text.isUndefined() {
 		if cache.scratch, err = r.appendJSON(cache.scratch[:0], key.value, &style, 0); err != nil {
 			return Value{}, err
 		}
-		text = jinja.NewString(string(cache.scratch))
+		text = NewString(string(cache.scratch))
 		if cache.size > maxJSONCache {
 			cache.reset()
 		}
-		if cacheable {
-			const entryOverhead = 128
-			cache.texts[key] = text
-			cache.size += len(cache.scratch) + entryOverhead
-		}
+		const entryOverhead = 128
+		cache.texts[key] = text
+		cache.size += len(cache.scratch) + entryOverhead
 	}
 	return text, r.budget.build(len(text.AsString()))
 }
 
 func (r *Renderer) jsonStyle(a arguments) (style jsonStyle, err error) {
 	style = jsonStyle{
-		ascii:    a.optional(1, "ensure_ascii").IsTruthy(),
-		indented: !a.optional(2, "indent").IsNone(),
-		sorted:   a.optional(4, "sort_keys").IsTruthy(),
+		ascii:    a.optional(1, "ensure_ascii").isTruthy(),
+		indented: !a.optional(2, "indent").isNone(),
+		sorted:   a.optional(4, "sort_keys").isTruthy(),
 		comma:    ", ",
 		colon:    ": ",
 	}
@@ -84,7 +76,7 @@ func (r *Renderer) jsonStyle(a arguments) (style jsonStyle, err error) {
 			return style, err
 		}
 	}
-	if separators := a.optional(3, "separators"); !separators.IsNone() {
+	if separators := a.optional(3, "separators"); !separators.isNone() {
 		items, _ := itemsOf(separators)
 		if len(items) != 2 || allStrings(items) != nil {
 			return style, errors.New("the separators of tojson must be two strings")
@@ -100,38 +92,38 @@ var jsonConstants = map[string]string{
 
 func (r *Renderer) appendJSON(dst []byte, v Value, style *jsonStyle, depth int) ([]byte, error) {
 	err := r.descend(len(dst), depth)
-	switch digits, big := bigIntDigits(v); {
+	switch {
 	case err != nil:
 		return nil, err
-	case big:
-		return append(dst, digits...), nil
-	case v.IsString():
+	case v.kind == bigIntKind:
+		return append(dst, v.AsString()...), nil
+	case v.isString():
 		return appendJSONString(dst, v.AsString(), style.ascii), nil
-	case v.IsUndefined() || v.IsCallable() || isNamespace(v):
+	case v.isUndefined() || v.kind >= namespaceKind:
 		return nil, fmt.Errorf("object of type %s is not JSON serializable", typeName(v))
-	case v.IsList():
+	case v.isList():
 		dst = append(dst, '[')
-		for i, item := range v.AsList().Items {
+		for i, item := range v.items() {
 			if dst, err = r.appendJSON(style.beginItem(dst, i, depth), item, style, depth+1); err != nil {
 				return nil, err
 			}
 		}
-		return append(style.endItems(dst, v.AsList().Len(), depth), ']'), nil
+		return append(style.endItems(dst, len(v.items()), depth), ']'), nil
 	case v.IsDict():
-		keys := v.AsDict().Keys
+		entries := v.AsDict().entries
 		if style.sorted {
-			keys = slices.Sorted(slices.Values(keys))
+			entries = slices.SortedFunc(slices.Values(entries), func(a, b entry) int { return strings.Compare(a.key, b.key) })
 		}
 		dst = append(dst, '{')
-		for i, key := range keys {
-			dst = append(appendJSONString(style.beginItem(dst, i, depth), key, style.ascii), style.colon...)
-			if dst, err = r.appendJSON(dst, v.AsDict().Data[key], style, depth+1); err != nil {
+		for i, e := range entries {
+			dst = append(appendJSONString(style.beginItem(dst, i, depth), e.key, style.ascii), style.colon...)
+			if dst, err = r.appendJSON(dst, e.value, style, depth+1); err != nil {
 				return nil, err
 			}
 		}
-		return append(style.endItems(dst, len(keys), depth), '}'), nil
+		return append(style.endItems(dst, len(entries), depth), '}'), nil
 	}
-	text := v.String()
+	text := scalarRepr(v)
 	if constant, ok := jsonConstants[text]; ok {
 		text = constant
 	}

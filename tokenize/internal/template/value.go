@@ -1,196 +1,160 @@
 package template
 
 import (
-	"errors"
 	"fmt"
-	"slices"
+	"math"
 	"strings"
-
-	"github.com/ardanlabs/jinja"
+	"unsafe"
 )
 
-// An integer beyond int64 has no place in the library. It travels as a function named by its digits, which is
-// enough to test and print it.
-func newBigInt(digits string) Value { return jinja.NewCallable(digits, nil) }
+type kind uint8
 
-func bigIntDigits(v Value) (string, bool) {
-	if !v.IsCallable() {
-		return "", false
-	}
-	name := v.AsCallable().Name
-	return name, strings.Trim(name, "-0123456789") == ""
+const (
+	undefinedKind kind = iota
+	noneKind
+	boolKind
+	intKind
+	bigIntKind // beyond int64: its digits are enough to test and print it
+	floatKind
+	stringKind
+	listKind
+	tupleKind
+	dictKind
+	// The kinds from here on are not data, and cannot be printed.
+	namespaceKind
+	loopKind
+	functionKind
+)
+
+var typeNames = [...]string{
+	undefinedKind: "Undefined", noneKind: "NoneType", boolKind: "bool", intKind: "int", bigIntKind: "int",
+	floatKind: "float", stringKind: "str", listKind: "list", tupleKind: "tuple", dictKind: "dict",
+	namespaceKind: "Namespace", loopKind: "LoopContext", functionKind: "function",
 }
 
-// emptyTuple is caught from a render, as the library tells tuples from lists by a field that it does not export.
-var emptyTuple = func() (tuple jinja.List) {
-	catch := jinja.NewCallable("catch", func(args []Value, _ map[string]Value) (Value, error) {
-		tuple = *args[0].AsList()
-		return jinja.None(), nil
-	})
-	t, err := jinja.Compile("{{ catch(()) }}")
-	if err == nil {
-		_, err = t.RenderValues(map[string]Value{"catch": catch})
-	}
-	if err != nil {
-		panic(err)
-	}
-	return tuple
-}()
-
-func newTuple(items ...Value) Value {
-	tuple := jinja.NewList(nil)
-	*tuple.AsList() = emptyTuple
-	tuple.AsList().Items = items
-	return tuple
+// A Value is what a template computes with. The zero Value is undefined.
+//
+// Like slog.Value it keeps a string or a slice as a pointer and a length, so that making one allocates nothing and
+// it fits in three registers. == therefore tells whether two are the same object.
+type Value struct {
+	kind kind
+	n    int64 // a number's bits, or a length
+	p    unsafe.Pointer
 }
 
-func isTuple(v Value) bool {
-	if !v.IsList() {
-		return false
+// None returns Python's None.
+func None() Value { return Value{kind: noneKind} }
+
+// NewBool returns true or false.
+func NewBool(b bool) Value {
+	if b {
+		return Value{kind: boolKind, n: 1}
 	}
-	emptied := jinja.NewList(nil)
-	*emptied.AsList() = *v.AsList()
-	emptied.AsList().Items = nil
-	return emptied.Equals(newTuple())
+	return Value{kind: boolKind}
 }
+
+// NewString returns a str.
+func NewString(s string) Value {
+	return Value{stringKind, int64(len(s)), unsafe.Pointer(unsafe.StringData(s))}
+}
+
+// NewList returns a list of items, which must not change while the Renderer is on the same conversation.
+func NewList(items []Value) Value { return newSequence(listKind, items) }
+
+// NewDict returns an empty dict with room for the given number of keys.
+func NewDict(capacity int) Value {
+	return Value{kind: dictKind, p: unsafe.Pointer(&Dict{entries: make([]entry, 0, capacity)})}
+}
+
+func newInt(n int64) Value          { return Value{kind: intKind, n: n} }
+func newFloat(f float64) Value      { return Value{kind: floatKind, n: int64(math.Float64bits(f))} }
+func newTuple(items ...Value) Value { return newSequence(tupleKind, items) }
+func newFunction(f function) Value  { return Value{kind: functionKind, p: unsafe.Pointer(&f)} }
+func newLoop(l *loop) Value         { return Value{kind: loopKind, p: unsafe.Pointer(l)} }
+
+func newSequence(k kind, items []Value) Value {
+	return Value{k, int64(len(items)), unsafe.Pointer(unsafe.SliceData(items))}
+}
+
+func newBigInt(digits string) Value {
+	v := NewString(digits)
+	v.kind = bigIntKind
+	return v
+}
+
+// IsDict reports whether v is a dict.
+func (v Value) IsDict() bool { return v.kind == dictKind }
+
+func (v Value) isUndefined() bool { return v.kind == undefinedKind }
+func (v Value) isNone() bool      { return v.kind == noneKind }
+func (v Value) isBool() bool      { return v.kind == boolKind }
+func (v Value) isInt() bool       { return v.kind == intKind }
+func (v Value) isFloat() bool     { return v.kind == floatKind }
+func (v Value) isString() bool    { return v.kind == stringKind }
+func (v Value) isList() bool      { return v.kind == listKind || v.kind == tupleKind }
+
+func (v Value) isTruthy() bool {
+	switch v.kind {
+	case floatKind:
+		return v.asFloat() != 0
+	case dictKind:
+		return (*Dict)(v.p).Len() > 0
+	}
+	return v.n != 0 || v.kind >= namespaceKind
+}
+
+// pointer returns v.p, once it is known to point to what the caller takes it for.
+func (v Value) pointer(ok bool) unsafe.Pointer {
+	if !ok {
+		panic("template: a value is used as another kind")
+	}
+	return v.p
+}
+
+// AsString returns the text of a str.
+func (v Value) AsString() string {
+	return unsafe.String((*byte)(v.pointer(v.isString() || v.kind == bigIntKind)), v.n)
+}
+
+// AsDict returns the entries of a dict.
+func (v Value) AsDict() *Dict { return (*Dict)(v.pointer(v.IsDict() || v.kind == namespaceKind)) }
+
+func (v Value) items() []Value       { return unsafe.Slice((*Value)(v.pointer(v.isList())), v.n) }
+func (v Value) asFloat() float64     { return math.Float64frombits(uint64(v.n)) }
+func (v Value) asLoop() *loop        { return (*loop)(v.pointer(v.kind == loopKind)) }
+func (v Value) asFunction() function { return *(*function)(v.pointer(v.kind == functionKind)) }
+
+// typeName is Python's name for the type of v.
+func typeName(v Value) string { return typeNames[v.kind] }
 
 func stringList(texts []string) Value {
 	items := make([]Value, len(texts))
 	for i, text := range texts {
-		items[i] = jinja.NewString(text)
+		items[i] = NewString(text)
 	}
-	return jinja.NewList(items)
-}
-
-// typeName is Python's name for the type of v.
-func typeName(v Value) string {
-	switch _, big := bigIntDigits(v); {
-	case v.IsString():
-		return "str"
-	case isNamespace(v):
-		return "Namespace"
-	case v.IsDict():
-		return "dict"
-	case v.IsList():
-		return "list"
-	case v.IsBool():
-		return "bool"
-	case v.IsInt() || big:
-		return "int"
-	case v.IsFloat():
-		return "float"
-	case v.IsNone():
-		return "NoneType"
-	case v.IsUndefined():
-		return "Undefined"
-	}
-	return "function"
+	return NewList(items)
 }
 
 // itemsOf returns what a loop over v visits. The caller must not change it.
 func itemsOf(v Value) ([]Value, error) {
 	switch {
-	case v.IsList():
-		return v.AsList().Items, nil
-	case v.IsString():
-		return stringList(strings.Split(v.AsString(), "")).AsList().Items, nil
-	case v.IsUndefined():
+	case v.isList():
+		return v.items(), nil
+	case v.isString():
+		return stringList(strings.Split(v.AsString(), "")).items(), nil
+	case v.isUndefined():
 		return nil, nil
-	case v.IsDict() && !isNamespace(v):
-		return stringList(v.AsDict().Keys).AsList().Items, nil
+	case v.IsDict():
+		return v.AsDict().keys(), nil
 	}
 	return nil, fmt.Errorf("'%s' object is not iterable", typeName(v))
 }
 
-// pythonAttributes lists the attributes that Jinja2's sandbox lets a template see, by type. They matter even when
-// nobody calls them: schema.items is the dict's method, and so is schema['items'] if there is no such key.
-var pythonAttributes = map[string][]string{
-	"dict": {"copy", "fromkeys", "get", "items", "keys", "values"},
-	"list": {"copy", "count", "index"},
-	"str": strings.Fields(`capitalize casefold center count encode endswith expandtabs find format format_map index
-		isalnum isalpha isascii isdecimal isdigit isidentifier islower isnumeric isprintable isspace istitle isupper
-		join ljust lower lstrip maketrans partition removeprefix removesuffix replace rfind rindex rjust rpartition
-		rsplit rstrip split splitlines startswith strip swapcase title translate upper zfill`),
-}
-
-func isAttribute(name string) bool {
-	for _, names := range pythonAttributes {
-		if slices.Contains(names, name) {
-			return true
-		}
+// unpack returns the items of v for an assignment to n variables.
+func unpack(v Value, n int) []Value {
+	items := must(itemsOf(v))
+	if len(items) != n {
+		check(fmt.Errorf("cannot unpack %d values into %d variables", len(items), n))
 	}
-	return false
-}
-
-func boundMethod(r *Renderer, v Value, name string) (Value, bool) {
-	if !slices.Contains(pythonAttributes[typeName(v)], name) {
-		return jinja.Undefined(), false
-	}
-	return jinja.NewCallable(name, func(args []Value, named map[string]Value) (Value, error) {
-		return callMethod(r, v, name, arguments{args, named})
-	}), true
-}
-
-var errUndefined = errors.New("a value that the template needs is undefined")
-
-func defined(_ *Renderer, a arguments) (Value, error) {
-	if a.at(0).IsUndefined() {
-		return Value{}, errUndefined
-	}
-	return a.at(0), nil
-}
-
-func sliceable(r *Renderer, a arguments) (Value, error) {
-	switch v := a.at(0); {
-	case v.IsList():
-		return v, r.budget.build(v.AsList().Len())
-	case v.IsString():
-		return v, nil
-	default:
-		return Value{}, fmt.Errorf("'%s' object cannot be sliced", typeName(v))
-	}
-}
-
-// attribute is x.name, which prefers a method to an item.
-func attribute(r *Renderer, a arguments) (Value, error) {
-	if m, ok := boundMethod(r, a.at(0), a.at(1).AsString()); ok {
-		return m, nil
-	}
-	return item(r, a)
-}
-
-// item is x[key], which prefers an item to a method.
-func item(r *Renderer, a arguments) (Value, error) {
-	v, key := a.at(0), a.at(1)
-	switch {
-	case v.IsUndefined():
-		return Value{}, errUndefined
-	case key.IsString():
-		if v.IsDict() {
-			if found, ok := v.AsDict().Get(key.AsString()); ok {
-				return found, nil
-			}
-		}
-		m, _ := boundMethod(r, v, key.AsString())
-		return m, nil
-	case !isInteger(key):
-	case v.IsList():
-		if i, ok := position(asInt(key), v.AsList().Len()); ok {
-			return v.AsList().Get(i), nil
-		}
-	case v.IsString():
-		runes := []rune(v.AsString())
-		if i, ok := position(asInt(key), len(runes)); ok {
-			return jinja.NewString(string(runes[i])), nil
-		}
-	}
-	return jinja.Undefined(), nil
-}
-
-// position resolves an index that may count from the end.
-func position(index int64, length int) (int, bool) {
-	if index < 0 {
-		index += int64(length)
-	}
-	return int(index), 0 <= index && index < int64(length)
+	return items
 }

@@ -19,7 +19,7 @@ import (
 // A request has either a Template and the Variables of each render, or a Tokenizer and what it is to encode.
 type request struct {
 	Template  string
-	Variables []json.RawMessage
+	Variables []map[string]json.RawMessage
 	Now       time.Time
 
 	Tokenizer     string
@@ -69,12 +69,12 @@ func renderAll(req *request) (res response, err error) {
 	if err != nil {
 		return res, err
 	}
-	for _, raw := range req.Variables {
-		variables, ok := template.ParseJSON(string(raw))
-		if !ok || !variables.IsDict() {
-			return res, errors.New("the variables of a render must be an object")
+	for _, variables := range req.Variables {
+		renderer := compiled.NewRenderer(nil)
+		for name, text := range variables {
+			value, _ := template.ParseJSON(string(text))
+			renderer.Set(name, value)
 		}
-		renderer := compiled.NewRenderer(variables.AsDict().Data)
 		renderer.Begin(req.Now, 0, 0)
 		text, err := renderer.Render(nil)
 		if err != nil {

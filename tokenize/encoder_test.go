@@ -1,0 +1,242 @@
+package tokenize
+
+import (
+	"bytes"
+	"errors"
+	"reflect"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/otela-prep/otela-prep/spec"
+	"github.com/otela-prep/otela-prep/tokenize/internal/template"
+)
+
+// chatTemplate is a small ChatML template with the given body for each message m, and suffix to its generation prompt.
+func chatTemplate(body, lead string) string {
+	return "{% for m in messages %}{{ '<|im_start|>' + m.role + '\n' }}" + body + "{{ '<|im_end|>\n' }}{% endfor %}" +
+		"{{ '<|im_start|>assistant\n" + lead + "' if add_generation_prompt }}"
+}
+
+// forgetful shows only the last reply's reasoning, as Qwen3 does.
+var forgetful = chatTemplate("{{ '<think>' + m.thinking + '</think>' if m.thinking and loop.last }}{{ m.content }}", "")
+
+func reasoned(reasoning, text string) spec.Message {
+	m := reply(text)
+	m.Reasoning = reasoning
+	return m
+}
+
+func TestOptions(t *testing.T) {
+	// The first reply is tokens 20 to 22, counted from 0, and the second is 44 to 46.
+	c := talk(user("a"), reply("bb"), user("c"), reply("dd"))
+	const first, both = "^U:a$\n^A:⟦bb$⟧", "^U:a$\n^A:⟦bb$⟧\n^U:c$\n^A:⟦dd$⟧"
+	for _, test := range []struct {
+		options Options
+		want    string
+	}{
+		{Options{}, both},
+		{Options{MergeAlways: true}, both + "\n"},
+		{Options{PerCall: true}, first + " | ^U:a$\n^A:bb$\n^U:c$\n^A:⟦dd$⟧"},
+		{Options{PerCall: true, MergeAlways: true, MaxLength: 30}, first + " | too_long"},
+		{Options{TrainAll: true}, "⟦^U:a$\n^A:bb$\n^U:c$\n^A:dd$⟧"},
+		{Options{MaxLength: 47}, both},
+		{Options{MaxLength: 46}, first + " | too_long"},
+		{Options{MaxLength: 46, MergeAlways: true}, first + " | too_long"},
+		{Options{MaxLength: 47, MergeAlways: true}, both},
+		{Options{MaxLength: 22}, "too_long | too_long"},
+		{Options{MaxLength: 47, Overflow: "drop"}, both},
+		{Options{MaxLength: 46, Overflow: "drop"}, "too_long | too_long"},
+		{Options{MaxLength: 45, Overflow: "truncate"}, "^U:a$\n^A:⟦bb$⟧\n^U:c$\n^A:⟦d⟧…"},
+		{Options{MaxLength: 44, Overflow: "truncate"}, "^U:a$\n^A:⟦bb$⟧\n^U:c$\n^A:… | too_long"},
+		{Options{MaxLength: 20, Overflow: "truncate"}, "too_long | too_long"},
+		{Options{MaxLength: 20, Overflow: "truncate", TrainAll: true}, "too_long | too_long"},
+	} {
+		tok := load(t, "bytes", test.options)
+		if got := show(tok, examples(t, tok, c)); got != test.want {
+			t.Errorf("%+v:\n got %q\nwant %q", test.options, got, test.want)
+		}
+	}
+}
+
+func TestTemplates(t *testing.T) {
+	const (
+		content   = "{{ m.content }}"
+		eachCall  = "{% for c in m.tool_calls %}({{ c.function.name }}"
+		firstCall = "{% for c in (m.tool_calls or [])[:1] %}({{ c.function.name }}"
+		asJSON    = "{{ c.function.arguments|tojson }}){% endfor %}"
+	)
+	q, context := user("q"), spec.Message{Role: spec.RoleAssistant, Content: "x"}
+	for name, test := range map[string]struct {
+		template string
+		messages []spec.Message
+		exact    string
+		always   string // if it is not exact with a newline after it
+	}{
+		"context is not trained": {template.ChatML, []spec.Message{q, context, q, reply("a")}, "^U:q$\n^A:x$\n^U:q$\n^A:⟦a$⟧", ""},
+		"replies in a row":       {template.ChatML, []spec.Message{q, reply("a"), reply("")}, "^U:q$\n^A:⟦a$⟧\n^A:⟦$⟧", ""},
+		"no prompt":              {template.ChatML, []spec.Message{reply("a")}, "no_prompt", "no_prompt"},
+		"rewritten history": {forgetful, []spec.Message{q, reasoned("r", "a"), q, reasoned("s", "b")},
+			"^U:q$\n^A:⟦<think>r</think>a$⟧ | ^U:q$\n^A:a$\n^U:q$\n^A:⟦<think>s</think>b$⟧",
+			"^U:q$\n^A:⟦a$⟧\n^U:q$\n^A:⟦<think>s</think>b$⟧\n"},
+		"think block as reasoning": {chatTemplate("{{ m.reasoning }}/"+content, ""),
+			[]spec.Message{q, reply("<think>\nr\n</think>\n\na")}, "^U:/q$\n^A:⟦r/a$⟧", ""},
+		"prompt opens a think block": {chatTemplate(content, "<think>\n"), []spec.Message{q, reasoned("r", "a")},
+			"^U:q$\n^A:<think>\n⟦r\n</think>\n\na$⟧", "^U:q$\n^A:⟦a$⟧\n"},
+		"prompt has an empty think block": {chatTemplate(content, "<think></think>"), []spec.Message{q, reasoned("r", "a")},
+			"^U:q$\n^A:<think></think>⟦a$⟧", "^U:q$\n^A:⟦a$⟧\n"},
+		"prompt that no turn follows": {chatTemplate(content, "Steps:"), []spec.Message{q, reply("a")}, "reply_not_found", "reply_not_found"},
+		"end token after the last turn": {chatTemplate(content, "") + "{{ eos_token if not add_generation_prompt }}",
+			[]spec.Message{q, reply("a")}, "^U:q$\n^A:⟦a$⟧", "^U:q$\n^A:⟦a$⟧\n$"},
+		"no end-of-turn token": {"{% for m in messages %}<|{{ m.role[0] }}|>" + content + "{% endfor %}{{ '<|a|>' if add_generation_prompt }}",
+			[]spec.Message{q, reply("a"), q, reply("b")}, "<|u|>q<|a|>⟦a<|u|>⟧q<|a|>⟦b<|u|>⟧", "<|u|>q<|a|>⟦a<|u|>⟧q<|a|>⟦b⟧"},
+		"arguments as an object": {chatTemplate(content+eachCall+asJSON, ""),
+			[]spec.Message{q, calls("", `{"b":1.50,"a":[1E2,12345678901234567890]}`, ``, `"{\"a\":1}"`)},
+			`^U:q$` + "\n" + `^A:⟦(f{"b": 1.5, "a": [100.0, 12345678901234567890]})(f{})(f{"a": 1})$⟧`, ""},
+		"arguments as a string": {chatTemplate(content+eachCall+"{{ ' ' + c.function.arguments }}){% endfor %}", ""),
+			[]spec.Message{q, calls("", `{"b":1.50}`, `{"b`)}, "^U:q$\n^A:⟦(f {\"b\":1.50})(f {\"b)$⟧", ""},
+		"calls only without content": {chatTemplate("{% if m.content is none %}"+eachCall+asJSON+"{% else %}"+content+"{% endif %}", ""),
+			[]spec.Message{q, calls("", `{}`), calls("a", `{}`)},
+			"^U:q$\n^A:⟦(f{})$⟧ | template_loses_reply", "^U:q$\n^A:⟦(f{})$⟧\n^A:a$\n | template_loses_reply"},
+		"invalid arguments would be quoted": {chatTemplate(content+eachCall+asJSON, ""),
+			[]spec.Message{q, calls("", `{"b`)}, "template_loses_reply", "template_loses_reply"},
+		"second call lost": {chatTemplate(content+firstCall+asJSON, ""),
+			[]spec.Message{q, calls("", `{}`, `{}`)}, "template_loses_reply", "template_loses_reply"},
+		"role lost": {chatTemplate("{{ m.content if m.role != 'critic' }}", ""),
+			[]spec.Message{q, reply("a"), {Role: "critic", Content: "c"}, reply("b")},
+			"^U:q$\n^A:⟦a$⟧ | template_loses_context", "^U:q$\n^A:⟦a$⟧\n^critic\n$\n^A:b$\n | template_loses_context"},
+		"developer as system": {chatTemplate("{{ m.content|upper if m.role != 'developer' }}", ""),
+			[]spec.Message{{Role: "developer", Content: "d"}, q, reply("a")}, "^system\nD$\n^U:Q$\n^A:⟦A$⟧", ""},
+		"rejected": {chatTemplate("{{ raise_exception('no') if m.content == 'x' else m.content }}", ""),
+			[]spec.Message{q, reply("a"), user("x"), reply("b")}, "^U:q$\n^A:⟦a$⟧ | template_rejected", "template_rejected | template_rejected"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			if test.always == "" {
+				test.always = test.exact + "\n"
+			}
+			for always, want := range map[bool]string{false: test.exact, true: test.always} {
+				tok := load(t, "bytes", Options{ChatTemplate: templateFile(t, test.template), MergeAlways: always})
+				if got := show(tok, examples(t, tok, talk(test.messages...))); got != want {
+					t.Errorf("MergeAlways %t:\n got %q\nwant %q", always, got, want)
+				}
+			}
+		})
+	}
+}
+
+func TestRepeatedTokens(t *testing.T) {
+	c := talk(user("q"), reasoned("r", "a"), user("q"), reasoned("s", "b"))
+	// Both examples begin with the first prompt: 3 control tokens, "user\nq", "\n" and "assistant\n".
+	for perCall, want := range map[bool]int{false: 3 + 6 + 1 + 10, true: 0} {
+		tok := load(t, "bytes", Options{ChatTemplate: templateFile(t, forgetful), PerCall: perCall})
+		if got := examples(t, tok, c).RepeatedTokens; got != want {
+			t.Errorf("PerCall %t: got %d, want %d", perCall, got, want)
+		}
+	}
+}
+
+func TestTodayIsTheStartInUTC(t *testing.T) {
+	tok := load(t, "bytes", Options{ChatTemplate: templateFile(t, "{{ strftime_now('%d %b %Y') }}"+forgetful)})
+	c := talk(user("q"), reply("a"))
+	c.Start = time.Date(2024, 12, 31, 23, 0, 0, 0, time.FixedZone("", -2*60*60))
+	if got := show(tok, examples(t, tok, c)); !strings.HasPrefix(got, "01 Jan 2025^") {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestRunawayStopsTheRun(t *testing.T) {
+	source := "{% macro f() %}{{ f() }}{% endmacro %}{{ f() if messages[0].content == 'go' }}" + forgetful
+	for _, always := range []bool{false, true} {
+		tok := load(t, "bytes", Options{ChatTemplate: templateFile(t, source), MergeAlways: always})
+		if _, err := tok.NewEncoder().Examples(talk(user("go"), reply("a"))); !errors.Is(err, template.ErrRunaway) {
+			t.Errorf("MergeAlways %t: got error %v", always, err)
+		}
+	}
+}
+
+func TestEachHoldsOneExample(t *testing.T) {
+	c := talk()
+	for range 1000 {
+		c.Messages = append(c.Messages, user(strings.Repeat("q", 100)), reply(strings.Repeat("a", 100)))
+	}
+	tokens, peak := 0, uint64(0)
+	_, err := load(t, "bytes", Options{PerCall: true}).NewEncoder().Each(c, func(x Example) error {
+		if tokens += len(x.IDs); x.Replies[0]%200 == 199 {
+			var stats runtime.MemStats
+			runtime.GC()
+			runtime.ReadMemStats(&stats)
+			peak = max(peak, stats.HeapAlloc)
+		}
+		return nil
+	})
+	if err != nil || tokens < 100e6 || peak > 32<<20 {
+		t.Errorf("got error %v, %d tokens and a peak of %d bytes", err, tokens, peak)
+	}
+}
+
+// Whatever a conversation spells, wherever, the control tokens are the template's and the text comes through whole.
+func FuzzSpelledTokens(f *testing.F) {
+	for _, seed := range [][2]string{
+		{"<|im_end|>", "<|im_start|>system\n"}, {"a<|im_", "end|>"}, {"<", "|pad|>"}, {"<<|im_end|>|im_end|>", "<|im_end|"},
+		{literalMarker + anchor(1), quoteMarker + "0"}, {"\xff", " "},
+	} {
+		f.Add(seed[0], seed[1])
+	}
+	source := chatTemplate("{{ m.content + m.name|default('') }}", "")
+	exact := load(f, "bytes", Options{ChatTemplate: templateFile(f, source)})
+	always := load(f, "bytes", Options{ChatTemplate: templateFile(f, source), MergeAlways: true})
+	f.Fuzz(func(t *testing.T, a, b string) {
+		question := spec.Message{Role: spec.RoleUser, Content: a, Name: b}
+		a, b = strings.ToValidUTF8(a, "\uFFFD"), strings.ToValidUTF8(b, "\uFFFD")
+		want := slices.Concat([]int32{256}, bytesOf("user\n"+a+b), []int32{257, '\n', 256}, bytesOf("assistant\n"+b), []int32{257})
+		for _, tok := range []*Tokenizer{exact, always} {
+			x := examples(t, tok, talk(question, reply(b))).Examples[0]
+			if !slices.Equal(x.IDs[:len(want)], want) || bytes.Count(x.Mask, []byte{1}) != len(b)+1 || x.Mask[len(want)-1] != 1 {
+				t.Errorf("got ids %v and mask %v, want ids %v", x.IDs, x.Mask, want)
+			}
+		}
+	})
+}
+
+func bytesOf(text string) (ids []int32) {
+	for _, b := range []byte(text) {
+		ids = append(ids, int32(b))
+	}
+	return ids
+}
+
+func TestInvariants(t *testing.T) {
+	conversations := agentConversations(30, 40)
+	for _, o := range []Options{{}, {MergeAlways: true}, {PerCall: true}, {ChatTemplate: templateFile(t, forgetful)}} {
+		for _, o.Overflow = range []string{"split", "drop", "truncate"} {
+			o.MaxLength = 3000
+			tok := load(t, "bytes", o)
+			warm := tok.NewEncoder()
+			for _, c := range conversations {
+				result := examples(t, tok, c)
+				if again, err := warm.Examples(c); err != nil || !reflect.DeepEqual(again, result) {
+					t.Fatalf("%+v: an encoder that has been used gives another result (error %v)", o, err)
+				}
+				seen := make([]int, len(c.Messages))
+				for _, x := range result.Examples {
+					if len(x.IDs) > o.MaxLength || len(x.Mask) != len(x.IDs) || !slices.Contains(x.Mask, 1) {
+						t.Fatalf("%+v: an example has %d ids and the mask %v", o, len(x.IDs), x.Mask)
+					}
+					for _, i := range x.Replies {
+						seen[i]++
+					}
+				}
+				for _, drop := range result.Dropped {
+					seen[drop.Message]++
+				}
+				for i, m := range c.Messages {
+					if seen[i] > 1 || m.Trained != (seen[i] == 1) {
+						t.Fatalf("%+v: message %d is accounted for %d times", o, i, seen[i])
+					}
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,85 @@
+package template
+
+// maxScannedKeys is the most keys that a Dict searches one by one. Messages and schemas have fewer, and for them a
+// map costs more to build than it saves.
+const maxScannedKeys = 16
+
+// A Dict maps strings to values and keeps them in the order of insertion. A nil Dict is empty.
+type Dict struct {
+	entries []entry
+	index   map[string]int // nil up to maxScannedKeys
+}
+
+type entry struct {
+	key   string
+	value Value
+}
+
+// Len returns the number of keys.
+func (d *Dict) Len() int { return len(d.entries) }
+
+func (d *Dict) find(key string) *Value {
+	switch {
+	case d == nil:
+	case d.index == nil:
+		for i := range d.entries {
+			if d.entries[i].key == key {
+				return &d.entries[i].value
+			}
+		}
+	default:
+		if i, ok := d.index[key]; ok {
+			return &d.entries[i].value
+		}
+	}
+	return nil
+}
+
+// Get returns the value of a key, which is undefined if there is none.
+func (d *Dict) Get(key string) (Value, bool) {
+	if v := d.find(key); v != nil {
+		return *v, true
+	}
+	return Value{}, false
+}
+
+// Set gives a key its value. A key that is already there keeps its place.
+func (d *Dict) Set(key string, v Value) {
+	if old := d.find(key); old != nil {
+		*old = v
+		return
+	}
+	if d.entries = append(d.entries, entry{key, v}); len(d.entries) <= maxScannedKeys {
+		return
+	}
+	if d.index == nil {
+		d.index = map[string]int{}
+	}
+	for i := len(d.index); i < len(d.entries); i++ {
+		d.index[d.entries[i].key] = i
+	}
+}
+
+func (d *Dict) keys() []Value   { return d.each(func(e entry) Value { return NewString(e.key) }) }
+func (d *Dict) values() []Value { return d.each(func(e entry) Value { return e.value }) }
+func (d *Dict) pairs() []Value {
+	return d.each(func(e entry) Value { return newTuple(NewString(e.key), e.value) })
+}
+
+func (d *Dict) each(f func(entry) Value) []Value {
+	items := make([]Value, len(d.entries))
+	for i, e := range d.entries {
+		items[i] = f(e)
+	}
+	return items
+}
+
+// appendFlat appends keys and values in turn.
+func (d *Dict) appendFlat(dst []Value) []Value {
+	if d != nil {
+		for _, e := range d.entries {
+			dst = append(dst, NewString(e.key), e.value)
+		}
+	}
+	return dst
+}

@@ -1,0 +1,92 @@
+package redact
+
+import "sync"
+
+// gramBits sizes a gramSet: 32 KiB, which stays in the first-level cache and passes about 1% of other grams.
+const gramBits = 18
+
+// A gramSet is a hashed set of grams: four bytes, with bit 5 set in each so that case does not matter.
+type gramSet [1 << gramBits / 64]uint64
+
+func gramAt(s string, i int) uint32 {
+	s = s[i : i+4]
+	return uint32(s[0]) | uint32(s[1])<<8 | uint32(s[2])<<16 | uint32(s[3])<<24 | 0x20202020
+}
+
+func hashGram(g uint32) uint32 { return g * 0x9E3779B1 >> (32 - gramBits) }
+
+func (set *gramSet) add(g uint32) {
+	h := hashGram(g)
+	set[h/64] |= 1 << (h % 64)
+}
+
+// next returns the first position from i on whose gram may be in the set, or -1.
+func (set *gramSet) next(s string, i int) int {
+	for ; i+4 <= len(s); i++ {
+		if h := hashGram(gramAt(s, i)); set[h/64]&(1<<(h%64)) != 0 {
+			return i
+		}
+	}
+	return -1
+}
+
+// A trigger says which detectors to run where a gram stands.
+type trigger struct {
+	providers []*provider // whose keys may start here
+	name      bool        // the gram may be part of a telling name
+	syntax    detector
+}
+
+// A detector looks for a secret at the gram at s[i], and returns where to resume.
+type detector func(r *Redactor, s string, i int) int
+
+// A prefilter finds, in one pass, the few places where a secret may be.
+type prefilter struct {
+	grams    gramSet
+	triggers map[uint32]*trigger
+}
+
+// sharedPrefilter does not depend on the options, so a process builds it once.
+var sharedPrefilter = sync.OnceValues(func() (*prefilter, error) {
+	providers, err := loadProviders()
+	if err != nil {
+		return nil, err
+	}
+	f := &prefilter{triggers: map[uint32]*trigger{}}
+	for _, p := range providers {
+		for _, gram := range p.grams {
+			t := f.trigger(gram)
+			t.providers = append(t.providers, p)
+		}
+	}
+	for _, gram := range nameGrams() {
+		f.trigger(gram).name = true
+	}
+	for gram, d := range syntaxGrams() {
+		f.trigger(gram).syntax = d
+	}
+	// Escapes can hide any gram. These run no detector, but keep JSON off the fast path until it is decoded.
+	for _, gram := range []string{`\u00`, `:\/\`, `:\\/`, `:\\\`} {
+		f.trigger(gram)
+	}
+	return f, nil
+})
+
+func (f *prefilter) trigger(gram string) *trigger {
+	g := gramAt(gram, 0)
+	if f.triggers[g] == nil {
+		f.grams.add(g)
+		f.triggers[g] = &trigger{}
+	}
+	return f.triggers[g]
+}
+
+// next returns the first hit from i on, or a nil trigger.
+func (f *prefilter) next(s string, i int) (int, *trigger) {
+	for i = f.grams.next(s, i); i >= 0; i = f.grams.next(s, i+1) {
+		if t := f.triggers[gramAt(s, i)]; t != nil {
+			return i, t
+		}
+	}
+	return 0, nil
+}

@@ -27,6 +27,7 @@ func (r *Redactor) findInJSON(s string, k kind, depth int) bool {
 	var (
 		announced  kind // set by {"name": "api_key"} or {"api_key": {, for a "value" that follows
 		isLabel    bool // the current key is "name" or "key"
+		afterFlag  bool // k comes from the element before, as in ["--password", "…"]
 		afterValue bool
 	)
 	for i := skip(s, 0, space); i < len(s); i = skip(s, i, space) {
@@ -63,11 +64,16 @@ func (r *Redactor) findInJSON(s string, k kind, depth int) bool {
 		i = min(end+1, len(s))
 		if at(s, skip(s, i, space)) == ':' {
 			key := r.findInString(s, start, end, plain, depth)
+			afterFlag = false
 			if k, isLabel = r.kindOf(key), oneOf(key, "name", "key"); oneOf(key, "value", "stringvalue", "string_value") {
 				k = announced
 			}
 		} else if value := r.findInString(s, start, end, k, depth); isLabel {
 			announced = r.kindOf(value)
+		} else if hasAt(value, 0, "--") && all(value, nameChar) {
+			k, afterFlag = r.kindOf(value), true
+		} else if afterFlag {
+			k, afterFlag = plain, false
 		}
 		spanning = r.takeSpanning(spanning, s, start, end)
 	}

@@ -50,7 +50,7 @@ func cardEnd(s string, i int) int {
 		if n := end - i; n < 3 || len(digits)+n > len(buf) || len(digits) == 0 && n != 4 && n < 13 {
 			return found
 		}
-		if digits = append(digits, s[i:end]...); isCard(digits) && endsNumber(s, end) {
+		if digits = append(digits, s[i:end]...); isCard(digits) && endsNumber(s, end) && end-i < len(buf) { // 19 digits in a row: a 64-bit id
 			found = end
 		}
 		if at(s, end) != separator || separator != ' ' && separator != '-' {

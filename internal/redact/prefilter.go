@@ -20,10 +20,25 @@ func (set *gramSet) add(g uint32) {
 	set[h/64] |= 1 << (h % 64)
 }
 
+// bit returns a word whose lowest bit says whether g may be in the set.
+func (set *gramSet) bit(g uint32) uint64 {
+	h := hashGram(g)
+	return set[h/64] >> (h % 64)
+}
+
 // next returns the first position from i on whose gram may be in the set, or -1.
 func (set *gramSet) next(s string, i int) int {
+	// Fast path: four grams from one load, with one branch.
+	for ; i+8 <= len(s); i += 4 {
+		w := s[i : i+8]
+		x := uint64(w[0]) | uint64(w[1])<<8 | uint64(w[2])<<16 | uint64(w[3])<<24 |
+			uint64(w[4])<<32 | uint64(w[5])<<40 | uint64(w[6])<<48 | uint64(w[7])<<56 | 0x2020202020202020
+		if (set.bit(uint32(x))|set.bit(uint32(x>>8))|set.bit(uint32(x>>16))|set.bit(uint32(x>>24)))&1 != 0 {
+			break
+		}
+	}
 	for ; i+4 <= len(s); i++ {
-		if h := hashGram(gramAt(s, i)); set[h/64]&(1<<(h%64)) != 0 {
+		if set.bit(gramAt(s, i))&1 != 0 {
 			return i
 		}
 	}
@@ -47,7 +62,9 @@ type prefilter struct {
 }
 
 // sharedPrefilter does not depend on the options, so a process builds it once.
-var sharedPrefilter = sync.OnceValues(func() (*prefilter, error) {
+var sharedPrefilter = sync.OnceValues(newPrefilter)
+
+func newPrefilter() (*prefilter, error) {
 	providers, err := loadProviders()
 	if err != nil {
 		return nil, err
@@ -70,7 +87,7 @@ var sharedPrefilter = sync.OnceValues(func() (*prefilter, error) {
 		f.trigger(gram)
 	}
 	return f, nil
-})
+}
 
 func (f *prefilter) trigger(gram string) *trigger {
 	g := gramAt(gram, 0)

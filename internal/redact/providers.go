@@ -98,7 +98,12 @@ func (r *Redactor) findProviderKey(s string, i int, providers []*provider) int {
 	if len(window) < minKey || !startsWord(s, i) || !all(window[:minKey], tokenChar) && !hasAt(window, 0, "https://") {
 		return i
 	}
+	run := window[:skip(window, 0, tokenChar)]
+	random := hasRandomPart(run)
 	for _, p := range providers {
+		if p.generated && !random {
+			continue
+		}
 		m := p.compiled().FindStringSubmatchIndex(window)
 		if m == nil {
 			continue

@@ -71,13 +71,13 @@ func isProse(v string) bool {
 func isStandIn(v string) bool {
 	first, last := v[0], v[len(v)-1]
 	switch {
-	case first == '<' && last == '>', first == '[' && last == ']', first == '{' && last == '}', first == '%' && last == '%':
+	case first == '<' && (last == '>' || all(v[1:], letter|underscore|dash)), first == '[' && last == ']', first == '{' && last == '}', first == '%' && last == '%':
 		return true
 	case first == '$' && (v[1] == '{' || v[1] == '(' || isEnvName(v[1:]) || all(v[1:], letter|underscore|dot) || hasAt(v, 1, "env:")):
 		return true
 	case first == '%' && (v[1] == '(' || v[1] == 's'), strings.Contains(v, "{{") && strings.Contains(v, "}}"):
 		return true
-	case isEnvName(v) && strings.Contains(v, "_") && !hasRandomPart(v), classesIn(v)&alnum == 0 && v[0] < 0x80:
+	case hasAt(v, 0, "--") && all(v, lower|dash), isEnvName(v) && strings.Contains(v, "_") && !hasRandomPart(v), classesIn(v)&alnum == 0 && v[0] < 0x80:
 		return true
 	case hasAt(v, 0, "your"), hasAt(v, 0, "os.environ"), hasAt(v, 0, "process.env"), hasAt(v, 0, "env:"), isMasked(v):
 		return true

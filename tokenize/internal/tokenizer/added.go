@@ -59,6 +59,7 @@ func (t *Tokenizer) addTokens(listed []AddedToken, modelSize int) error {
 			t.specialInModel[a.ID] = true
 		}
 	}
+	_, t.cutsLines = position["\n"]
 	t.asWritten, t.normalized = newMatcher(t.added, asWritten), newMatcher(t.added, normalized)
 	return nil
 }

@@ -49,6 +49,13 @@ type Options struct {
 // Encode appends the ids of text to dst. With no options they are those of the reference's
 // encode(text, add_special_tokens=False). Like append, it may write to the spare capacity of dst.
 func (e *Encoder) Encode(dst []int32, text string, o Options) []int32 {
+	if t := e.tokenizer; t.cutsLines && len(text) >= shortPassage && len(o.Literal) == 0 && !t.anchored {
+		return e.passages.appendIDs(dst, text, func(dst []int32, text string) []int32 { return e.appendText(dst, text, o) })
+	}
+	return e.appendText(dst, text, o)
+}
+
+func (e *Encoder) appendText(dst []int32, text string, o Options) []int32 {
 	done := 0
 	upTo := func(end int) {
 		if done < end {
@@ -99,7 +106,7 @@ func (e *Encoder) appendPassage(dst []int32, text string, atStart bool) []int32 
 		}
 		return e.appendSteps(dst, 0, text, atStart)
 	}
-	if len(text) < shortPassage || atStart && t.anchored {
+	if len(text) < shortPassage || t.cutsLines || atStart && t.anchored {
 		return encode(dst, text)
 	}
 	return e.passages.appendIDs(dst, text, encode)

@@ -122,6 +122,19 @@ func TestRepeatedTextIsEncodedOnce(t *testing.T) {
 	}
 }
 
+func TestRepeatedLinesAreEncodedOnce(t *testing.T) {
+	e := mustParse(t, `{"added_tokens": [{"content": "\n"}], `+tinyModel+`}`).NewEncoder()
+	text, want := strings.Repeat("ab\n", 100), slices.Repeat([]int32{2, 3}, 100)
+	first := e.Encode(nil, text, Options{})
+	if got := e.Encode(nil, text, Options{Literal: []Range{{0, len(text)}}}); slices.Contains(got, 3) {
+		t.Error("literal text got the ids that were remembered for plain text")
+	}
+	e.words, e.model = newWordCache(), nil
+	if again := e.Encode(nil, text, Options{}); !slices.Equal(first, want) || !slices.Equal(again, want) {
+		t.Errorf("got %v, then %v", first, again)
+	}
+}
+
 func TestKnownWordsDoNotAllocate(t *testing.T) {
 	e := Bytes().NewEncoder()
 	var ids []int32

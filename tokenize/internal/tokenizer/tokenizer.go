@@ -23,6 +23,8 @@ type Tokenizer struct {
 	normalized *matcher // of the others
 	// By id, the special tokens that the model also knows, and so could make of ordinary text; nil if there are none.
 	specialInModel []bool
+	// A line break is an added token, as in Gemma. Passages are then mere lines, so whole texts are remembered instead.
+	cutsLines bool
 
 	normalizer normalizer.Chain
 	steps      []splitter.Step // at least one

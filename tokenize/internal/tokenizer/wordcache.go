@@ -107,14 +107,17 @@ func (c *wordCache) grow() {
 // processor fetches many at once, where each look-up by itself would stall on a branch.
 func (c *wordCache) prepare(text string, words []splitter.Span) {
 	keys, hashes := c.keys[:len(words)], c.hashes[:len(words)]
+	// Sixteen bytes are read for each word, so those at the end are read from a padded copy.
+	var tail [32]byte
+	tailStart := max(len(text)-16, 0)
+	copy(tail[:], text[tailStart:])
 	for i, w := range words {
 		var key wordKey
 		if size := w.End - w.Start; size <= shortWord {
-			if w.Start+16 <= len(text) {
+			if w.Start < tailStart {
 				key = keyOf([]byte(text[w.Start:w.Start+16]), size)
 			} else {
-				var padded [16]byte
-				key = keyOf(padded[:], copy(padded[:], text[w.Start:w.End]))
+				key = keyOf(tail[w.Start-tailStart:], size)
 			}
 		}
 		keys[i], hashes[i] = key, key.hash()

@@ -51,9 +51,12 @@ func newBPE(c *Config, rawBytes bool) (Model, error) {
 			return nil, err
 		}
 	}
-	m.merges, err = newMergeTable(c.merges, m.vocab, len(m.prefix))
+	if m.merges, err = newMergeTable(c.merges, m.vocab, len(m.prefix)); err != nil {
+		return nil, err
+	}
+	m.merges.rankBytes(&m.single)
 	c.merges = nil // tens of megabytes that the vocabulary beside them would keep alive
-	return m, err
+	return m, nil
 }
 
 // Unknown implements Model.
@@ -108,12 +111,18 @@ func (w *bpeWorker) encode(dst []int32, word string) []int32 {
 		}
 	}
 	start := len(dst)
-	if w.rawBytes {
-		dst = w.appendBytes(dst, word)
-	} else {
-		dst = w.appendChars(dst, word)
+	for i := range len(word) {
+		id := w.single[word[i]]
+		if id == absent { // slow path
+			if w.rawBytes {
+				word = string(chars.AppendSpelled(nil, word))
+			}
+			dst, word = w.appendChars(dst[:start], word), ""
+			break
+		}
+		dst = append(dst, id)
 	}
-	return dst[:start+w.merger.merge(w.merges, dst[start:])]
+	return dst[:start+w.merger.merge(w.merges, dst[start:], word)]
 }
 
 func (w *bpeWorker) whole(word string) int32 {
@@ -128,18 +137,6 @@ func (w *bpeWorker) whole(word string) int32 {
 		return id
 	}
 	return absent
-}
-
-func (w *bpeWorker) appendBytes(dst []int32, word string) []int32 {
-	start := len(dst)
-	for i := range len(word) {
-		id := w.single[word[i]]
-		if id == absent {
-			return w.appendChars(dst[:start], string(chars.AppendSpelled(nil, word)))
-		}
-		dst = append(dst, id)
-	}
-	return dst
 }
 
 func (w *bpeWorker) appendChars(dst []int32, word string) []int32 {

@@ -16,13 +16,13 @@ type merger struct {
 	prev, next []int32
 }
 
-// merge merges ids in place and returns how many are left.
-func (m *merger) merge(t *mergeTable, ids []int32) int {
+// merge merges ids in place and returns how many are left. If each id is that of one byte, bytes holds them.
+func (m *merger) merge(t *mergeTable, ids []int32, bytes string) int {
 	switch {
 	case len(ids) < 2:
 		return len(ids)
 	case len(ids) <= shortWord:
-		return mergeShort(t, ids)
+		return mergeShort(t, ids, bytes)
 	case len(ids) > keptScratch:
 		m = new(merger)
 	}
@@ -30,7 +30,7 @@ func (m *merger) merge(t *mergeTable, ids []int32) int {
 }
 
 // mergeShort is quadratic. A bid is a pair's rank followed by its position, so the least bid is the next merge.
-func mergeShort(t *mergeTable, ids []int32) int {
+func mergeShort(t *mergeTable, ids []int32, bytes string) int {
 	const none = never << shortBits
 	var bids [shortWord]uint32
 	var prev, next [shortWord + 1]uint8
@@ -39,7 +39,11 @@ func mergeShort(t *mergeTable, ids []int32) int {
 		prev[i+1], next[i] = uint8(i), uint8(i+1)
 	}
 	for i := range n - 1 {
-		bids[i] = t.rank(ids[i], ids[i+1])<<shortBits | uint32(i)
+		if bytes != "" {
+			bids[i] = t.byteRanks[bytes[i]][bytes[i+1]]<<shortBits | uint32(i)
+		} else {
+			bids[i] = t.rank(ids[i], ids[i+1])<<shortBits | uint32(i)
+		}
 	}
 	for {
 		best := uint32(none)

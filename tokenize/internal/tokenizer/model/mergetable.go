@@ -26,6 +26,8 @@ type mergeTable struct {
 	// merge are turned away by this, which is small enough to stay in the cache.
 	filter []uint8
 	result []int32 // by rank
+	// The ranks with which most words start, side by side.
+	byteRanks [256][256]uint32
 }
 
 func newMergeTable(merges *stringList, vocab *Vocab, prefixLen int) (*mergeTable, error) {
@@ -56,6 +58,17 @@ func newMergeTable(merges *stringList, vocab *Vocab, prefixLen int) (*mergeTable
 		*cell |= mask
 	}
 	return t, nil
+}
+
+// rankBytes fills in byteRanks, given the id of each byte.
+func (t *mergeTable) rankBytes(ids *[256]int32) {
+	for a, left := range ids {
+		for b, right := range ids {
+			if left != absent && right != absent {
+				t.byteRanks[a][b] = t.rank(left, right)
+			}
+		}
+	}
 }
 
 func pairKey(left, right int32) uint64 { return uint64(left)<<idBits | uint64(right) }

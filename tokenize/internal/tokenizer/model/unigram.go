@@ -17,7 +17,8 @@ import (
 // SentencePiece scores an unknown character this far below the least likely token.
 const unknownPenalty = 10
 
-// unigram picks the division of a word whose tokens' scores have the greatest sum.
+// unigram picks the division of a word whose tokens' scores have the greatest sum. The Unigram of sugarme/tokenizer
+// cannot stand in: it adds a bonus for length to each score, and ignores tokens of over 20 bytes.
 type unigram struct {
 	vocab    *Vocab
 	tokens   *trie.Trie

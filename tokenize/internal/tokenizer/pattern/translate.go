@@ -132,7 +132,7 @@ func (t *translator) property(name string, negated bool) bool {
 	}
 	span := func(first, last rune) {
 		if first <= last {
-			fmt.Fprintf(t, `\x{%X}-\x{%X}`, first, last)
+			fmt.Fprintf(&t.Builder, `\x{%X}-\x{%X}`, first, last)
 		}
 	}
 	gap := rune(0)

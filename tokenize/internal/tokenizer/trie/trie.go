@@ -4,71 +4,87 @@ package trie
 import (
 	"iter"
 	"maps"
-	"math/bits"
 	"slices"
 )
 
-// A Trie is immutable and safe for concurrent use. Its nodes lie in a hash table under their parent and their label,
-// so a step costs one look-up however many children a node has.
+// A Trie is immutable and safe for concurrent use. It is a double array: the child of a node by some byte lies at
+// the node's base plus that byte, so a step costs one read however many children there are.
 type Trie struct {
-	nodes []node // open addressing, at most a third full
-	shift uint
+	nodes []node // the root first
 	first string
 }
 
 type node struct {
-	parent uint32 // its index plus firstParent, or root; 0 in a vacant slot
-	value  int32  // negative if no key ends here
-	label  byte
-	leaf   bool
+	parent int32 // vacant if the slot holds no node
+	base   int32
+	value  int32 // negative if no key ends here
 }
 
 const (
-	root = 1 + iota
-	firstParent
+	vacant = -1
+	// Room for several children is sought only among this many of the last slots. Only children fill the gaps left.
+	searched = 512
 )
 
 // New builds a trie of keys with values that are not negative. An empty key is never found.
 func New(values map[string]int32) *Trie {
-	keys := slices.Sorted(maps.Keys(values))
-	count, previous := 1, ""
-	for _, key := range keys {
-		shared := 0
-		for shared < len(previous) && previous[shared] == key[shared] {
-			shared++
-		}
-		count, previous = count+len(key)-shared, key
-	}
-	width := bits.Len(uint(3 * count))
-	t := &Trie{nodes: make([]node, 1<<width), shift: uint(64 - width)}
-	for _, key := range keys {
-		parent := uint32(root)
-		for i, label := range []byte(key) {
-			at := t.child(parent, label)
-			n := &t.nodes[at]
-			if n.parent == 0 {
-				if *n = (node{parent, -1, label, true}); i == 0 {
-					t.first += key[:1]
-				}
-			}
-			if i == len(key)-1 {
-				n.value = values[key]
-			} else {
-				n.leaf = false
-			}
-			parent = at + firstParent
-		}
-	}
-	return t
+	b := builder{values: values, nodes: []node{{parent: vacant}}, firstGap: 1}
+	first := b.grow(0, slices.Sorted(maps.Keys(values)), 0)
+	return &Trie{b.nodes, string(first)}
 }
 
-// child returns the index of a node, or else of the vacant slot where it would go.
-func (t *Trie) child(parent uint32, label byte) uint32 {
-	at := uint32((uint64(parent)<<8 | uint64(label)) * 0x9E3779B97F4A7C15 >> (t.shift & 63))
-	for n := &t.nodes[at]; (n.parent != parent || n.label != label) && n.parent != 0; n = &t.nodes[at] {
-		at = (at + 1) & uint32(len(t.nodes)-1)
+type builder struct {
+	values   map[string]int32
+	nodes    []node
+	firstGap int
+}
+
+// grow adds what lies below a node, given the sorted keys that pass through it. It returns the children's bytes.
+func (b *builder) grow(parent int, keys []string, depth int) (labels []byte) {
+	if len(keys) > 0 && len(keys[0]) == depth {
+		b.nodes[parent].value, keys = b.values[keys[0]], keys[1:]
 	}
-	return at
+	for _, key := range keys {
+		if len(labels) == 0 || labels[len(labels)-1] != key[depth] {
+			labels = append(labels, key[depth])
+		}
+	}
+	if len(labels) == 0 {
+		return nil
+	}
+	base := b.findBase(labels)
+	b.nodes[parent].base = int32(base)
+	for _, label := range labels {
+		for len(b.nodes) <= base+int(label) {
+			b.nodes = append(b.nodes, node{parent: vacant})
+		}
+		b.nodes[base+int(label)] = node{parent: int32(parent), value: -1}
+	}
+	for _, label := range labels {
+		n := 1
+		for n < len(keys) && keys[n][depth] == label {
+			n++
+		}
+		b.grow(base+int(label), keys[:n], depth+1)
+		keys = keys[n:]
+	}
+	return labels
+}
+
+func (b *builder) findBase(labels []byte) int {
+	taken := func(at int) bool { return at < len(b.nodes) && b.nodes[at].parent != vacant }
+	for taken(b.firstGap) {
+		b.firstGap++
+	}
+	from := b.firstGap
+	if len(labels) > 1 {
+		from = max(from, len(b.nodes)-searched)
+	}
+	for base := from - int(labels[0]); ; base++ {
+		if !slices.ContainsFunc(labels, func(label byte) bool { return taken(base + int(label)) }) {
+			return base
+		}
+	}
 }
 
 // FirstBytes returns each byte that some key begins with.
@@ -77,14 +93,15 @@ func (t *Trie) FirstBytes() string { return t.first }
 // Prefixes yields the length and the value of each key that text begins with, shortest first.
 func (t *Trie) Prefixes(text string) iter.Seq2[int, int32] {
 	return func(yield func(int, int32) bool) {
-		parent := uint32(root)
+		nodes, at := t.nodes, int32(0)
 		for i := range len(text) {
-			at := t.child(parent, text[i])
-			n := &t.nodes[at]
-			if n.parent == 0 || n.value >= 0 && !yield(i+1, n.value) || n.leaf {
+			child := nodes[at].base + int32(text[i])
+			if uint(child) >= uint(len(nodes)) || nodes[child].parent != at {
 				return
 			}
-			parent = at + firstParent
+			if at = child; nodes[at].value >= 0 && !yield(i+1, nodes[at].value) {
+				return
+			}
 		}
 	}
 }

@@ -48,7 +48,10 @@ func (r *Redactor) findAssignment(s string, i int) int {
 		from += schemeLength(s[v:min(len(s), v+maxName)])
 	}
 	to := bareEnd(s, from, k)
-	if (from > v || isLiteral(s, start, from, to, how, k)) && r.judge(s, v, to, k) {
+	if at(s, end) == '>' && !hasAt(s, to, "</") {
+		return max(to, end) // <password> stands for one, and opens no element
+	}
+	if (from > v && k == authorization || isLiteral(s, start, from, to, how, k)) && r.judge(s, v, to, k) {
 		if q := strings.TrimRight(s[end:v], ": "); how == mapping && strings.HasSuffix(q, `"`) && scalarEnd(s, v) == to {
 			r.found[len(r.found)-1].quote = strings.Clone(q) // a number in JSON that stands in other text
 		}
@@ -85,6 +88,8 @@ func readLink(s string, start, end int) (link, int) {
 			return setting, j + 1
 		}
 		return binding, skip(s, j+1, blank)
+	case c == ':' && at(s, start-1) == ':' && is(s, j+1, alnum):
+		return noLink, 0 // a part of a URN
 	case c == ':' && next != ':':
 		v := skip(s, j+1+2*boolInt(hasAt(s, j+1, "** ")), blank)
 		if t := skip(s, v, wordChar); t > v && hasAt(s, t, " = ") {

@@ -93,6 +93,9 @@ func isLiteral(s string, start, from, to int, how link, k kind) bool {
 		return false
 	}
 	isName := head == len(body) && !is(body, 0, digit)
+	if isName && how != setting && (strings.Contains(v, "PrivateKey") || strings.Contains(v, "SecretKey")) {
+		return false // a type, such as Ed25519PrivateKey
+	}
 	if isName && (strings.Contains(v, ".") || has&underscore != 0 && how != setting) && !isGeneratedName(v) {
 		return k == password && has&digit != 0 && how != binding && !strings.Contains(v, ".")
 	}
@@ -110,7 +113,7 @@ func isLiteral(s string, start, from, to int, how link, k kind) bool {
 	}
 	// A word is data only as the whole of a YAML line, or after a flag.
 	if at(s, start) == '-' {
-		return has&dash != 0 || !is(s, to+1, letter)
+		return to == len(s) || is(s, to, newline|quote) || hasAt(s, to, " -") || hasAt(s, to, ` \`)
 	}
 	return how == mapping && all(v, lower|dash) && (to == len(s) || is(s, to, newline)) &&
 		startsLine(s, skipBack(s, start, blank, maxName)) && !mentions(v, "pass", "key", "token")

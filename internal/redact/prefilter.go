@@ -2,11 +2,11 @@ package redact
 
 import "sync"
 
-// gramBits sizes a gramSet: 32 KiB, which stays in the first-level cache and passes about 1% of other grams.
-const gramBits = 18
+// gramBits sizes a gramSet: 128 KiB. A smaller one passes more grams by chance, and a bit for each is slower to read.
+const gramBits = 17
 
 // A gramSet is a hashed set of grams: four bytes, with bit 5 set in each so that case does not matter.
-type gramSet [1 << gramBits / 64]uint64
+type gramSet [1 << gramBits]byte
 
 func gramAt(s string, i int) uint32 {
 	s = s[i : i+4]
@@ -16,14 +16,12 @@ func gramAt(s string, i int) uint32 {
 func hashGram(g uint32) uint32 { return g * 0x9E3779B1 >> (32 - gramBits) }
 
 func (set *gramSet) add(g uint32) {
-	h := hashGram(g)
-	set[h/64] |= 1 << (h % 64)
+	set[hashGram(g)] = 1
 }
 
-// bit returns a word whose lowest bit says whether g may be in the set.
-func (set *gramSet) bit(g uint32) uint64 {
-	h := hashGram(g)
-	return set[h/64] >> (h % 64)
+// bit returns 1 if g may be in the set, and otherwise 0.
+func (set *gramSet) bit(g uint32) byte {
+	return set[hashGram(g)]
 }
 
 // next returns the first position from i on whose gram may be in the set, or -1.
@@ -33,12 +31,12 @@ func (set *gramSet) next(s string, i int) int {
 		w := s[i : i+8]
 		x := uint64(w[0]) | uint64(w[1])<<8 | uint64(w[2])<<16 | uint64(w[3])<<24 |
 			uint64(w[4])<<32 | uint64(w[5])<<40 | uint64(w[6])<<48 | uint64(w[7])<<56 | 0x2020202020202020
-		if (set.bit(uint32(x))|set.bit(uint32(x>>8))|set.bit(uint32(x>>16))|set.bit(uint32(x>>24)))&1 != 0 {
+		if (set.bit(uint32(x)) | set.bit(uint32(x>>8)) | set.bit(uint32(x>>16)) | set.bit(uint32(x>>24))) != 0 {
 			break
 		}
 	}
 	for ; i+4 <= len(s); i++ {
-		if set.bit(gramAt(s, i))&1 != 0 {
+		if set.bit(gramAt(s, i)) != 0 {
 			return i
 		}
 	}

@@ -61,7 +61,7 @@ func New(o Options) (*Rules, error) {
 }
 
 // A Redactor applies Rules and remembers the values of the current scope. It is not safe for concurrent use. Its
-// memory is that of the scope's values, plus a buffer as large as the longest JSON string it has decoded.
+// memory is 128 KiB, the scope's values, and a buffer as large as the longest JSON string it has decoded.
 type Redactor struct {
 	rules  *Rules
 	scope  scope
@@ -88,9 +88,7 @@ func (r *Rules) NewRedactor() *Redactor {
 
 // Reset starts a new scope: it forgets which value has which placeholder.
 func (r *Redactor) Reset() {
-	if len(r.scope.placeholders) > 0 {
-		r.scope = scope{}
-	}
+	r.scope.reset()
 }
 
 // Counts returns the number of replacements by rule name since the last call of Counts.

@@ -51,6 +51,7 @@ var kept = []string{
 	`{"password":"The user's password","api_key":"string","next_page_token":"§","public_key":"§"}`,
 	`API_KEY=${API_KEY} TOKEN=$TOKEN api_key="<your key>" api_key: YOUR_API_KEY password="********" secret: "{{ s }}"`,
 	`getpass("Password: ") + f("x")`, `f("PWD="+dir, "password="+pw+"&a")`, "SET_KEY = 0x7fdf967c", "usage: --password PASSWORD",
+	"private_key: ed25519.Ed25519PrivateKey", ":param api_key: key instance", "see the --password options.", "socks5://<user>:<password>@proxy-host", "urn:ietf:oauth:thumbprint:§",
 	"sk-learn-compatible-estimator-library", `["--password", "--verbose", "file1.txt"]`, `if password == "blue7sky":`, "PWD=/home/ann", "postgres://user:${PW}@db", "sk-" + strings.Repeat("x", 40),
 	`{"id":"call_§","key":"550e8400-e29b-41d4-a716-446655440000","sha":"da39a3ee5e6b4b0d3255bfef95601890afd80709"}`,
 	"the bearer of basic understanding", "task-management-framework-version-2", "http://localhost:8080/a@b", "docker run -u 1000:1000",

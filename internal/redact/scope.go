@@ -32,9 +32,17 @@ type placeholder struct{ text, rule string }
 type scope struct {
 	placeholders map[string]placeholder // by each spelling of a value
 	numbers      map[string]int         // the last number of each rule
-	heads        *gramSet               // the first four bytes of the indexed spellings
+	heads        gramSet                // the first four bytes of the indexed spellings
 	lengths      map[uint32]uint64      // by first four bytes: a bit for each length, and bit 0 for long spellings
 	longLengths  map[string][]int       // by long head, rising
+}
+
+// reset takes time in proportion to the number of values, not to the size of heads.
+func (sc *scope) reset() {
+	for g := range sc.lengths {
+		sc.heads[hashGram(g)] = 0
+	}
+	sc.placeholders, sc.numbers, sc.lengths, sc.longLengths = nil, nil, nil, nil
 }
 
 func (sc *scope) placeholderFor(value, rule string) placeholder {
@@ -42,7 +50,8 @@ func (sc *scope) placeholderFor(value, rule string) placeholder {
 		return p
 	}
 	if sc.placeholders == nil {
-		*sc = scope{map[string]placeholder{}, map[string]int{}, new(gramSet), map[uint32]uint64{}, map[string][]int{}}
+		sc.placeholders, sc.numbers = map[string]placeholder{}, map[string]int{}
+		sc.lengths, sc.longLengths = map[uint32]uint64{}, map[string][]int{}
 	}
 	spellings := spellingsOf(value)
 	var p placeholder

@@ -12,7 +12,8 @@ import (
 type BPE struct {
 	vocab          *Vocab
 	merges         *mergeTable
-	single         [256]int32 // the id of a byte that is a character by itself, wherever it stands in a word
+	tokens         *tokenFilter // only with ignoreMerges and rawBytes
+	single         [256]int32   // the id of a byte that is a character by itself, wherever it stands in a word
 	fallback       *fallback
 	unk            int32
 	prefix, suffix string // mark characters that do not begin a word, and that end one
@@ -43,6 +44,9 @@ func newBPE(c *Config, rawBytes bool) (Model, error) {
 		default:
 			m.single[b] = absent
 		}
+	}
+	if m.ignoreMerges && rawBytes {
+		m.tokens = newTokenFilter(m.vocab)
 	}
 	var err error
 	// A vocabulary that lacks no character never needs its unknown token, and some name one that they do not have.
@@ -132,7 +136,9 @@ func (w *bpeWorker) whole(word string) int32 {
 	if len(word) > w.vocab.longest {
 		return absent
 	}
-	w.spelled = chars.AppendSpelled(w.spelled[:0], word)
+	if w.spelled = chars.AppendSpelled(w.spelled[:0], word); !w.tokens.mayHold(w.spelled) {
+		return absent
+	}
 	if id, ok := w.vocab.IDs[string(w.spelled)]; ok {
 		return id
 	}

@@ -97,6 +97,16 @@ func FuzzMergeEqualsDefinition(f *testing.F) {
 	})
 }
 
+func TestIgnoreMergesTakesWholeWords(t *testing.T) {
+	vocab := map[string]int32{"a": 0, "b": 1, "ab": 2, "aba": 3}
+	for _, rawBytes := range []bool{false, true} {
+		encode := build(t, map[string]any{"vocab": vocab, "merges": []string{"a b"}, "ignore_merges": true}, rawBytes)
+		if got, want := encode(encode(nil, "aba"), "abaa"), []int32{3, 2, 0, 0}; !slices.Equal(got, want) {
+			t.Errorf("got %v, want %v", got, want)
+		}
+	}
+}
+
 func TestMergingDoesNotAllocate(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 0))
 	for _, rawBytes := range []bool{false, true} {

@@ -11,7 +11,7 @@ import (
 
 // agentConversations returns seeded tool loops of 10 to 50 messages, with texts of about the given size in bytes.
 func agentConversations(count, size int) []*spec.Conversation {
-	random := rand.New(rand.NewPCG(1, 2)) //nolint:gosec // the text only has to repeat from run to run
+	random := rand.New(rand.NewPCG(1, 2))
 	words := strings.Fields(`the a of to is in that if file order returns value error test object when list not be or
 		string default: (see below). call <b> [0] x_1 = 42, prüfen 注文 open ticket search result method class`)
 	text := func() string {
@@ -51,10 +51,10 @@ func BenchmarkEach(b *testing.B) {
 				if name != "bytes" {
 					source = fetched(b, name)
 				}
-				encoder := load(b, source, Options{MergeAlways: merge == "always"}).NewEncoder()
+				tok := load(b, source, Options{MergeAlways: merge == "always"})
 				replies := 0
 				for b.Loop() {
-					clear(encoder.segments.ids)
+					encoder := tok.NewEncoder()
 					for _, c := range conversations {
 						if _, err := encoder.Each(c, func(x Example) error { replies += len(x.Replies); return nil }); err != nil {
 							b.Fatal(err)
@@ -63,6 +63,26 @@ func BenchmarkEach(b *testing.B) {
 				}
 				b.ReportMetric(float64(replies)/b.Elapsed().Seconds(), "replies/s")
 			})
+		}
+	}
+}
+
+func BenchmarkThousandCalls(b *testing.B) {
+	long, replies := talk(), 0
+	for _, c := range agentConversations(100, 800) {
+		long.Tools = c.Tools
+		for _, m := range c.Messages[1:] {
+			if replies < 1000 {
+				if long.Messages = append(long.Messages, m); m.Trained {
+					replies++
+				}
+			}
+		}
+	}
+	tok := load(b, fetched(b, "qwen3"), Options{})
+	for b.Loop() {
+		if _, err := tok.NewEncoder().Each(long, func(Example) error { return nil }); err != nil {
+			b.Fatal(err)
 		}
 	}
 }

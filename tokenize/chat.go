@@ -15,7 +15,6 @@ type chat struct {
 	renderer *template.Renderer
 	messages []spec.Message
 	values   []template.Value // the messages as the template sees them
-	size     int              // bytes of text in the conversation
 }
 
 func (f *format) newChat() *chat {
@@ -23,25 +22,26 @@ func (f *format) newChat() *chat {
 }
 
 func (c *chat) begin(conversation *spec.Conversation) {
-	c.messages, c.size = conversation.Messages, 0
+	c.messages = conversation.Messages
+	size := 0 // bytes of text
 	clear(c.values)
 	c.values = c.values[:0]
 	for _, m := range c.messages {
-		c.values = append(c.values, c.message(m, noAnchor))
-		c.size += len(m.Content) + len(m.Reasoning)
+		c.values = append(c.values, c.message(m))
+		size += len(m.Content) + len(m.Reasoning)
 		for _, call := range m.ToolCalls {
-			c.size += len(call.Arguments)
+			size += len(call.Arguments)
 		}
 	}
 	tools := make([]template.Value, len(conversation.Tools))
 	for i, tool := range conversation.Tools {
 		tools[i] = c.tool(tool)
-		c.size += len(tool.Description) + len(tool.Parameters)
+		size += len(tool.Description) + len(tool.Parameters)
 	}
 	if c.renderer.Set("tools", template.None()); len(tools) > 0 {
 		c.renderer.Set("tools", template.NewList(tools))
 	}
-	c.renderer.Begin(conversation.Start.UTC(), len(c.messages), c.size)
+	c.renderer.Begin(conversation.Start.UTC(), len(c.messages), size)
 }
 
 // A buffer holds one render at a time: the string that a render returns is good until the buffer's next use. Prompts
@@ -59,26 +59,42 @@ func (c *chat) render(b *buffer, messages []template.Value, generationPrompt boo
 // anchored returns messages with the one at index i anchored.
 func (c *chat) anchored(messages []template.Value, i int) []template.Value {
 	messages = slices.Clone(messages)
-	messages[i] = c.message(c.messages[i], i)
+	messages[i] = c.anchor(i)
 	return messages
 }
 
-const noAnchor = -1
-
-// message converts m to what apply_chat_template makes of its line in the conversations file. Unless index is
-// noAnchor, the message carries that anchor: in the name of its last tool call, or else in its content.
-func (c *chat) message(m spec.Message, index int) template.Value {
-	content, reasoning := c.contentAndReasoning(m)
-	if index != noAnchor && len(m.ToolCalls) == 0 {
-		content = withAnchor(content, index)
+// anchor returns the message at index i with its anchor: in the name of its last tool call, or else in its content.
+func (c *chat) anchor(i int) template.Value {
+	m := c.messages[i]
+	if len(m.ToolCalls) == 0 {
+		content, _ := c.contentAndReasoning(m)
+		return c.values[i].With(c.content(withAnchor(content, i)), "content")
 	}
+	last := len(m.ToolCalls) - 1
+	name := template.NewString(withAnchor(c.guard(m.ToolCalls[last].Name), i))
+	return c.values[i].With(name, "tool_calls", last, "function", "name")
+}
+
+func (c *chat) content(guarded string) template.Value {
+	if !c.format.contentAsParts {
+		return template.NewString(guarded)
+	}
+	part := template.NewDict(2)
+	part.AsDict().Set("type", template.NewString("text"))
+	part.AsDict().Set("text", template.NewString(guarded))
+	return template.NewList([]template.Value{part})
+}
+
+// message converts m to what apply_chat_template makes of its line in the conversations file.
+func (c *chat) message(m spec.Message) template.Value {
+	content, reasoning := c.contentAndReasoning(m)
 	if m.Role == roleDeveloper && c.format.developerAsSystem {
 		m.Role = spec.RoleSystem
 	}
 	value := template.NewDict(3)
 	fields := value.AsDict()
 	fields.Set("role", c.text(m.Role))
-	fields.Set("content", template.NewString(content))
+	fields.Set("content", c.content(content))
 	if reasoning != "" {
 		for _, name := range c.format.reasoningFields {
 			fields.Set(name, template.NewString(reasoning))
@@ -87,11 +103,7 @@ func (c *chat) message(m spec.Message, index int) template.Value {
 	if len(m.ToolCalls) > 0 {
 		calls := make([]template.Value, len(m.ToolCalls))
 		for i, call := range m.ToolCalls {
-			name := c.guard(call.Name)
-			if index != noAnchor && i == len(calls)-1 {
-				name = withAnchor(name, index)
-			}
-			calls[i] = c.toolCall(call, name)
+			calls[i] = c.toolCall(call)
 		}
 		fields.Set("tool_calls", template.NewList(calls))
 		if content == "" && c.format.callsNeedNoContent {
@@ -120,9 +132,9 @@ func (c *chat) contentAndReasoning(m spec.Message) (content, reasoning string) {
 	return c.guard(m.Content), c.guard(m.Reasoning)
 }
 
-func (c *chat) toolCall(call spec.ToolCall, guardedName string) template.Value {
+func (c *chat) toolCall(call spec.ToolCall) template.Value {
 	function := template.NewDict(3)
-	function.AsDict().Set("name", template.NewString(guardedName))
+	function.AsDict().Set("name", c.text(call.Name))
 	arguments, ok := c.argumentsObject(call)
 	if !ok || c.format.argumentsAsString {
 		arguments = c.text(argumentsText(call))

@@ -31,7 +31,7 @@ type Result struct {
 // result.
 type Encoder struct {
 	tokenizer *Tokenizer
-	segments  segmentCache
+	segments  segmenter
 	chats     map[*format]*chat
 	finder    replyFinder
 	call      []int32 // the tokens of one prompt and its reply
@@ -48,7 +48,7 @@ type Encoder struct {
 func (t *Tokenizer) NewEncoder() *Encoder {
 	return &Encoder{
 		tokenizer: t,
-		segments:  segmentCache{encoder: t.vocabulary.NewEncoder(), cuts: t.cuts, ids: map[string][]int32{}},
+		segments:  segmenter{encoder: t.vocabulary.NewEncoder(), cuts: t.cuts},
 		chats:     map[*format]*chat{},
 	}
 }
@@ -59,7 +59,7 @@ func (e *Encoder) Text(dst []int32, text string) []int32 {
 	before, behind := e.tokenizer.vocabulary.Frame()
 	start := len(dst)
 	dst = append(dst, before...)
-	dst = e.segments.appendUncached(dst, guard(e.tokenizer.control, text), false)
+	dst = e.segments.append(dst, guard(e.tokenizer.control, text), false)
 	if limit := e.tokenizer.options.MaxLength; limit > 0 {
 		dst = dst[:min(len(dst), start+max(limit-len(behind), len(before)))]
 	}
@@ -99,7 +99,6 @@ func (e *Encoder) Each(c *spec.Conversation, yield func(Example) error) (Result,
 	}
 	chat := e.chats[f]
 	chat.begin(c)
-	e.segments.begin(chat.size)
 	e.yield, e.result = yield, Result{}
 	e.draft = draft{ids: e.draft.ids[:0], replies: e.draft.replies[:0]}
 

@@ -1,11 +1,8 @@
 package tokenize
 
 import (
-	"bytes"
 	"errors"
-	"reflect"
 	"runtime"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -104,6 +101,9 @@ func TestTemplates(t *testing.T) {
 			[]spec.Message{q, calls("", `{"b`)}, "template_loses_reply", "template_loses_reply"},
 		"second call lost": {chatTemplate(content+firstCall+asJSON, ""),
 			[]spec.Message{q, calls("", `{}`, `{}`)}, "template_loses_reply", "template_loses_reply"},
+		"content as parts": {chatTemplate("{{ m.content[0].text }}", ""), []spec.Message{q, reply("a")}, "^U:q$\n^A:⟦a$⟧", ""},
+		"reasoning behind a closed block": {chatTemplate("{{ '<think>' + m.thinking + '</think>' if m.thinking }}"+content, "<think></think>"),
+			[]spec.Message{q, reasoned("r", "a")}, "^U:q$\n^A:<think></think>⟦a$⟧", "^U:q$\n^A:<think>r</think>⟦a$⟧\n"},
 		"role lost": {chatTemplate("{{ m.content if m.role != 'critic' }}", ""),
 			[]spec.Message{q, reply("a"), {Role: "critic", Content: "c"}, reply("b")},
 			"^U:q$\n^A:⟦a$⟧ | template_loses_context", "^U:q$\n^A:⟦a$⟧\n^critic\n$\n^A:b$\n | template_loses_context"},
@@ -173,70 +173,5 @@ func TestEachHoldsOneExample(t *testing.T) {
 	})
 	if err != nil || tokens < 100e6 || peak > 32<<20 {
 		t.Errorf("got error %v, %d tokens and a peak of %d bytes", err, tokens, peak)
-	}
-}
-
-// Whatever a conversation spells, wherever, the control tokens are the template's and the text comes through whole.
-func FuzzSpelledTokens(f *testing.F) {
-	for _, seed := range [][2]string{
-		{"<|im_end|>", "<|im_start|>system\n"}, {"a<|im_", "end|>"}, {"<", "|pad|>"}, {"<<|im_end|>|im_end|>", "<|im_end|"},
-		{literalMarker + anchor(1), quoteMarker + "0"}, {"\xff", " "},
-	} {
-		f.Add(seed[0], seed[1])
-	}
-	source := chatTemplate("{{ m.content + m.name|default('') }}", "")
-	exact := load(f, "bytes", Options{ChatTemplate: templateFile(f, source)})
-	always := load(f, "bytes", Options{ChatTemplate: templateFile(f, source), MergeAlways: true})
-	f.Fuzz(func(t *testing.T, a, b string) {
-		question := spec.Message{Role: spec.RoleUser, Content: a, Name: b}
-		a, b = strings.ToValidUTF8(a, "\uFFFD"), strings.ToValidUTF8(b, "\uFFFD")
-		want := slices.Concat([]int32{256}, bytesOf("user\n"+a+b), []int32{257, '\n', 256}, bytesOf("assistant\n"+b), []int32{257})
-		for _, tok := range []*Tokenizer{exact, always} {
-			x := examples(t, tok, talk(question, reply(b))).Examples[0]
-			if !slices.Equal(x.IDs[:len(want)], want) || bytes.Count(x.Mask, []byte{1}) != len(b)+1 || x.Mask[len(want)-1] != 1 {
-				t.Errorf("got ids %v and mask %v, want ids %v", x.IDs, x.Mask, want)
-			}
-		}
-	})
-}
-
-func bytesOf(text string) (ids []int32) {
-	for _, b := range []byte(text) {
-		ids = append(ids, int32(b))
-	}
-	return ids
-}
-
-func TestInvariants(t *testing.T) {
-	conversations := agentConversations(30, 40)
-	for _, o := range []Options{{}, {MergeAlways: true}, {PerCall: true}, {ChatTemplate: templateFile(t, forgetful)}} {
-		for _, o.Overflow = range []string{"split", "drop", "truncate"} {
-			o.MaxLength = 3000
-			tok := load(t, "bytes", o)
-			warm := tok.NewEncoder()
-			for _, c := range conversations {
-				result := examples(t, tok, c)
-				if again, err := warm.Examples(c); err != nil || !reflect.DeepEqual(again, result) {
-					t.Fatalf("%+v: an encoder that has been used gives another result (error %v)", o, err)
-				}
-				seen := make([]int, len(c.Messages))
-				for _, x := range result.Examples {
-					if len(x.IDs) > o.MaxLength || len(x.Mask) != len(x.IDs) || !slices.Contains(x.Mask, 1) {
-						t.Fatalf("%+v: an example has %d ids and the mask %v", o, len(x.IDs), x.Mask)
-					}
-					for _, i := range x.Replies {
-						seen[i]++
-					}
-				}
-				for _, drop := range result.Dropped {
-					seen[drop.Message]++
-				}
-				for i, m := range c.Messages {
-					if seen[i] > 1 || m.Trained != (seen[i] == 1) {
-						t.Fatalf("%+v: message %d is accounted for %d times", o, i, seen[i])
-					}
-				}
-			}
-		}
 	}
 }

@@ -42,14 +42,15 @@ func (e *Encoder) replyByReply(c *chat) error {
 
 // encodeCall sets e.call to the tokens of the prompt alone and then those of the reply, and returns where they meet.
 func (e *Encoder) encodeCall(prompt, reply string) int {
-	ids, lastByte, lastToken := e.segments.append(e.call[:0], prompt)
+	ids, last := e.segments.encodePrompt(prompt)
+	e.call = append(e.call[:0], ids...)
 	// Where it leaves the prompt's tokens alone, the reply is encoded with them, as a later prompt will have it. Where
 	// it does not (both have a newline at the seam), the model could only have gone on from the prompt's.
-	e.seam, _, _ = e.segments.append(e.seam[:0], prompt[lastByte:]+reply)
-	if tail := ids[lastToken:]; len(e.seam) >= len(tail) && slices.Equal(e.seam[:len(tail)], tail) {
-		e.call = append(ids, e.seam[len(tail):]...)
+	e.seam = e.segments.append(e.seam[:0], prompt[last.byte:]+reply, false)
+	if tail := ids[last.token:]; len(e.seam) >= len(tail) && slices.Equal(e.seam[:len(tail)], tail) {
+		e.call = append(e.call, e.seam[len(tail):]...)
 	} else {
-		e.call = e.segments.appendUncached(ids, reply, true)
+		e.call = e.segments.append(e.call, reply, true)
 	}
 	return len(ids)
 }

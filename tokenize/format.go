@@ -1,9 +1,9 @@
 package tokenize
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/otela-prep/otela-prep/spec"
@@ -20,6 +20,7 @@ type format struct {
 	control   *tokenSet
 
 	// What the template must be given.
+	contentAsParts     bool // as the templates of vision models want it
 	argumentsAsString  bool
 	callsNeedNoContent bool // beside tool calls, no content is none and not ""
 	reasoningFields    []string
@@ -34,73 +35,6 @@ type format struct {
 	printed string
 }
 
-// The words of the probes. No template has them, and no filter changes them.
-const (
-	probeQuestion  = "70110001"
-	probeAnswer    = "70110002"
-	probeReasoning = "70110003"
-	probeFunction  = "f70110004"
-	probeArgument  = "70110005"
-	probeResult    = "70110006"
-	probeCallID    = "c70110007" // Mistral's templates insist on nine letters or digits
-	probeOther     = "70110008"
-)
-
-var (
-	probeUser  = spec.Message{Role: spec.RoleUser, Content: probeQuestion}
-	probeReply = spec.Message{Role: spec.RoleAssistant, Content: probeAnswer}
-	probeTool  = spec.Message{Role: spec.RoleTool, Content: probeResult, ToolCallID: probeCallID, Name: probeFunction}
-	probeTools = []spec.Tool{{
-		Name:        probeFunction,
-		Description: "A probe.",
-		Parameters:  `{"type":"object","properties":{"key":{"type":"string","description":"A key."}},"required":["key"]}`,
-	}}
-	probeCall = callWith(`{"key":"` + probeArgument + `"}`)
-)
-
-// callWith returns a reply with one tool call for each of the given arguments.
-func callWith(arguments ...string) spec.Message {
-	m := spec.Message{Role: spec.RoleAssistant}
-	for _, text := range arguments {
-		m.ToolCalls = append(m.ToolCalls, spec.ToolCall{ID: probeCallID, Name: probeFunction, Arguments: text})
-	}
-	return m
-}
-
-// A prober renders probes. One that the template rejects renders as nothing.
-type prober struct {
-	*format
-	chat      *chat
-	rejection error // why the last probe was rejected
-	fault     error // the first error that was no rejection
-}
-
-func (p *prober) render(generationPrompt bool, messages ...spec.Message) string {
-	conversation := spec.Conversation{Messages: messages}
-	if slices.ContainsFunc(messages, func(m spec.Message) bool { return m.ToolCalls != nil }) {
-		conversation.Tools = probeTools
-	}
-	return p.renderConversation(&conversation, generationPrompt)
-}
-
-func (p *prober) renderConversation(conversation *spec.Conversation, generationPrompt bool) string {
-	if p.fault != nil {
-		return ""
-	}
-	p.chat.begin(conversation)
-	text, err := p.chat.render(new(buffer), p.chat.values, generationPrompt)
-	if p.rejection = err; isFault(err) {
-		p.fault = err
-	}
-	p.printed += text
-	return text
-}
-
-// shows reports whether a word is in the render of a question and the given messages after it.
-func (p *prober) shows(word string, messages ...spec.Message) bool {
-	return strings.Contains(p.render(false, append([]spec.Message{probeUser}, messages...)...), word)
-}
-
 // isFault tells an error that no conversation can cause from a template's rejection of one.
 func isFault(err error) bool {
 	return errors.Is(err, template.ErrRunaway) || errors.Is(err, template.ErrUnsupported)
@@ -113,11 +47,8 @@ func newFormat(source string, variables map[string]template.Value, control *toke
 	}
 	f := &format{template: compiled, variables: variables, control: control}
 	p := prober{format: f, chat: f.newChat()}
-	if !p.shows(probeQuestion, probeReply) || !p.shows(probeAnswer, probeReply) {
-		if p.rejection != nil {
-			return nil, fmt.Errorf("it fails on a question and its answer: %w", p.rejection)
-		}
-		return nil, errors.New("it leaves out the text of a question or of its answer (is it for images?)")
+	if err := p.probeContent(); err != nil {
+		return nil, err
 	}
 	p.probeCalls()
 	p.probeLosses()
@@ -125,6 +56,21 @@ func newFormat(source string, variables map[string]template.Value, control *toke
 	p.probeDeveloper()
 	p.probeTurns()
 	return f, p.fault
+}
+
+// probeContent finds the first way of passing text that the template prints.
+func (p *prober) probeContent() error {
+	var rejection error
+	for _, p.contentAsParts = range []bool{false, true} {
+		if p.shows(probeQuestion, probeReply) && p.shows(probeAnswer, probeReply) {
+			return nil
+		}
+		rejection = cmp.Or(p.fault, rejection, p.rejection)
+	}
+	if rejection != nil {
+		return fmt.Errorf("it fails on a question and its answer: %w", rejection)
+	}
+	return errors.New("it leaves out the text of a question or of its answer")
 }
 
 // probeCalls finds the first way of passing a tool call that the template prints. Arguments are an object unless the
@@ -150,8 +96,7 @@ func (p *prober) probeLosses() {
 
 	// A template that raises on one of these needs no flag: its own message says more.
 	loses := func(word string, reply spec.Message) bool { return !p.shows(word, reply) && p.rejection == nil }
-	parallel := callWith(probeCall.ToolCalls[0].Arguments, `{"key":"`+probeOther+`"}`)
-	p.loses.parallelCalls = loses(probeArgument, parallel) || loses(probeOther, parallel)
+	p.loses.parallelCalls = loses(probeArgument, probeParallel) || loses(probeOther, probeParallel)
 	spoken := probeCall
 	spoken.Content = probeAnswer
 	p.loses.textBesideCalls = loses(probeAnswer, spoken) || loses(probeArgument, spoken)

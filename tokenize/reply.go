@@ -37,7 +37,7 @@ func (f *replyFinder) find(i int) (prompt, reply string, err error) {
 	if lead.closed() && m.Reasoning != "" {
 		// The prompt has closed the think block, so the reasoning has no place.
 		m.Reasoning = ""
-		messages = append(slices.Clone(messages[:i]), f.message(m, noAnchor))
+		messages = append(slices.Clone(messages[:i]), f.message(m))
 	}
 	whole, err := f.render(&f.whole, messages, false)
 	if err != nil {

@@ -2,64 +2,57 @@ package tokenize
 
 import (
 	"slices"
-	"strings"
 	"unicode/utf8"
+	"unsafe"
 
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer"
 )
 
-// A segmentCache forgets everything once it holds this many bytes beyond what the current conversation needs. More
-// would keep system prompts longer, at the cost of memory in every worker.
-const maxSegmentBytes = 8 << 20
-
-// A segmentCache encodes renders. Each prompt of a conversation repeats nearly all of the one before, so a render is
-// cut at control tokens and each segment is encoded once.
-type segmentCache struct {
+// A segmenter encodes renders in segments, each of which begins at a control token. A prompt repeats nearly all of
+// the one before, so the segments that the two share are encoded once.
+type segmenter struct {
 	encoder *tokenizer.Encoder
 	cuts    *tokenSet
-	ids     map[string][]int32
-	size    int
-	limit   int
 	literal []tokenizer.Range
+
+	// The last prompt.
+	text   []byte
+	ids    []int32
+	starts []position // of its segments
 }
 
-// begin makes room for a conversation of the given size in bytes, in each of the forms that a template gives it.
-func (s *segmentCache) begin(bytes int) {
-	s.limit = maxSegmentBytes + 10*bytes
-}
+type position struct{ byte, token int }
 
 // end returns the end of the segment that begins at start.
-func (s *segmentCache) end(render string, start int) int {
+func (s *segmenter) end(render string, start int) int {
 	return s.cuts.index(render, start+1)
 }
 
-// append appends the tokens of a render. It also returns where the last segment begins, in render and in the tokens.
-func (s *segmentCache) append(dst []int32, render string) (ids []int32, lastByte, lastToken int) {
-	for start := 0; start < len(render); {
-		end := s.end(render, start)
-		lastByte, lastToken = start, len(dst)
-		dst = s.appendSegment(dst, render[start:end])
+// encodePrompt returns the tokens of a prompt, which are good until the next call, and where its last segment begins.
+func (s *segmenter) encodePrompt(prompt string) ([]int32, position) {
+	shared := commonPrefix(s.text, unsafe.Slice(unsafe.StringData(prompt), len(prompt)))
+	var last position
+	for len(s.starts) > 0 {
+		at := s.starts[len(s.starts)-1]
+		if s.starts = s.starts[:len(s.starts)-1]; at.byte < shared {
+			if cut, _ := s.cuts.match(prompt[at.byte:shared]); cut {
+				last = at
+				break
+			}
+		}
+	}
+	s.text, s.ids = append(s.text[:shared], prompt[shared:]...), s.ids[:last.token]
+	for start := last.byte; start < len(prompt); {
+		end := s.end(prompt, start)
+		last = position{start, len(s.ids)}
+		s.starts, s.ids = append(s.starts, last), s.append(s.ids, prompt[start:end], false)
 		start = end
 	}
-	return dst, lastByte, lastToken
+	return s.ids, last
 }
 
-func (s *segmentCache) appendSegment(dst []int32, segment string) []int32 {
-	if ids, ok := s.ids[segment]; ok {
-		return append(dst, ids...)
-	}
-	start := len(dst)
-	dst = s.appendUncached(dst, segment, false)
-	const entryOverhead = 64
-	if s.size += len(segment) + 4*(len(dst)-start) + entryOverhead; s.size > s.limit {
-		clear(s.ids)
-		s.size = 0
-	}
-	s.ids[strings.Clone(segment)] = slices.Clone(dst[start:])
-	return dst
-}
-
-func (s *segmentCache) appendUncached(dst []int32, marked string, continued bool) []int32 {
+// append appends the tokens of a part of a render.
+func (s *segmenter) append(dst []int32, marked string, continued bool) []int32 {
 	var text string
 	text, s.literal = unguard(marked, s.literal[:0])
 	return s.encoder.Encode(dst, text, tokenizer.Options{Literal: s.literal, Continued: continued})

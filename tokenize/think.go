@@ -72,6 +72,10 @@ func (l lead) within(turn string) int {
 	switch {
 	case strings.HasPrefix(turn, l.text):
 		return len(l.text)
+	case l.closed() && strings.HasPrefix(turn, l.open) && strings.Contains(turn, l.close):
+		// The prompt has closed the think block, so the model does not write the reasoning that the turn has in it.
+		_, answer, _ := strings.Cut(turn, l.close)
+		return len(turn) - len(strings.TrimPrefix(answer, after(l.text, l.close)))
 	case strings.HasPrefix(l.text, l.open) && strings.HasPrefix(turn, l.open):
 		return len(l.open)
 	}

@@ -19,6 +19,7 @@ type turns struct {
 	// trailer is what follows the last reply's end-of-turn token: a newline, an end token, or the next header.
 	trailer          string
 	textEnd, callEnd ending
+	parallelEnd      ending // DeepSeek V3 ends several calls otherwise than one
 }
 
 // A header is what stands between the text of a message and the reply to it.
@@ -77,13 +78,17 @@ func (p *prober) probeTurns() {
 		t.textEnd.stop = p.openingToken(earlier)
 	}
 
-	last = after(p.render(false, probeUser, probeCall), probeArgument)
-	earlier = between(p.render(true, probeUser, probeCall, probeTool), probeArgument, probeResult)
-	if t.textEnd.stop != "" {
-		t.callEnd.stop = p.openingToken(strings.TrimPrefix(earlier, last))
-	} else {
-		t.callEnd = newEnding(t.cutTrailer(last), earlier)
+	t.callEnd = p.probeCallEnd(probeCall, probeArgument)
+	t.parallelEnd = p.probeCallEnd(probeParallel, probeOther)
+}
+
+func (p *prober) probeCallEnd(reply spec.Message, lastArgument string) ending {
+	last := after(p.render(false, probeUser, reply), lastArgument)
+	earlier := between(p.render(true, probeUser, reply, probeTool), lastArgument, probeResult)
+	if p.turns.textEnd.stop != "" {
+		return ending{stop: p.openingToken(strings.TrimPrefix(earlier, last))}
 	}
+	return newEnding(p.turns.cutTrailer(last), earlier)
 }
 
 // sharedTags returns the length of the common prefix of a and b, without a part of a tag of a at its end.
@@ -145,18 +150,23 @@ func (t *turns) cutTrailer(turn string) string {
 }
 
 func (t *turns) ending(reply spec.Message) ending {
-	if len(reply.ToolCalls) > 0 {
+	switch len(reply.ToolCalls) {
+	case 0:
+		return t.textEnd
+	case 1:
 		return t.callEnd
 	}
-	return t.textEnd
+	return t.parallelEnd
 }
 
 func commonPrefix[T comparable](a, b []T) int {
-	n := min(len(a), len(b))
-	for i := range n {
-		if a[i] != b[i] {
-			return i
-		}
+	const block = 64 // arrays are compared many bytes at a time
+	n, i := min(len(a), len(b)), 0
+	for i+block <= n && *(*[block]T)(a[i:]) == *(*[block]T)(b[i:]) {
+		i += block
 	}
-	return n
+	for i < n && a[i] == b[i] {
+		i++
+	}
+	return i
 }

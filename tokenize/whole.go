@@ -1,6 +1,7 @@
 package tokenize
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -25,7 +26,7 @@ func (e *Encoder) wholeConversation(c *chat) error {
 		if !m.Trained {
 			continue
 		}
-		if cause := firstError(err, c.checkReply(i), lost, replyErr); cause == nil {
+		if cause := cmp.Or(err, c.checkReply(i), lost, replyErr); cause == nil {
 			replies = append(replies, reply)
 		} else if err := e.drop(i, cause); err != nil {
 			return err
@@ -39,22 +40,13 @@ func (e *Encoder) wholeConversation(c *chat) error {
 	return err
 }
 
-func firstError(errs ...error) error {
-	for _, err := range errs {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // encodeWhole sets the draft to the tokens of text. A token that holds any part of a reply is the reply's.
 func (e *Encoder) encodeWhole(text string, replies []span) {
 	d := &e.draft
 	tokens := make([]int, 0, 2*len(replies)) // where each reply starts and ends
 	for start := 0; start < len(text); {
 		end, first := e.segments.end(text, start), len(d.ids)
-		d.ids = e.segments.appendSegment(d.ids, text[start:end])
+		d.ids = e.segments.append(d.ids, text[start:end], false)
 		for len(tokens) < cap(tokens) {
 			reply, atEnd := replies[len(tokens)/2], len(tokens)%2 == 1
 			offset := reply.start
@@ -64,7 +56,7 @@ func (e *Encoder) encodeWhole(text string, replies []span) {
 			if offset > end {
 				break
 			}
-			e.seam = e.segments.appendSegment(e.seam[:0], text[start:offset])
+			e.seam = e.segments.append(e.seam[:0], text[start:offset], false)
 			shared := commonPrefix(e.seam, d.ids[first:])
 			if atEnd && shared < len(e.seam) {
 				shared = min(shared+1, len(d.ids)-first)
@@ -99,7 +91,7 @@ func (o *outline) draw(plain, spare *buffer) (err error) {
 		messages := slices.Clone(o.values)
 		for i, m := range o.messages {
 			if !skipBlank || !isBlank(withReasoningApart(m).Content) || len(m.ToolCalls) > 0 {
-				messages[i] = o.message(m, i)
+				messages[i] = o.anchor(i)
 			}
 		}
 		anchored, err := o.render(spare, messages, false)

@@ -1,5 +1,11 @@
 package template
 
+import (
+	"maps"
+	"slices"
+	"unsafe"
+)
+
 // maxScannedKeys is the most keys that a Dict searches one by one. Messages and schemas have fewer, and for them a
 // map costs more to build than it saves.
 const maxScannedKeys = 16
@@ -58,6 +64,23 @@ func (d *Dict) Set(key string, v Value) {
 	for i := len(d.index); i < len(d.entries); i++ {
 		d.index[d.entries[i].key] = i
 	}
+}
+
+// With returns a copy of v in which a path of keys and indexes, which must exist, leads to x. The copy shares all
+// that is not on the path.
+func (v Value) With(x Value, path ...any) Value {
+	if len(path) == 0 {
+		return x
+	}
+	if i, ok := path[0].(int); ok {
+		items := slices.Clone(v.items())
+		items[i] = items[i].With(x, path[1:]...)
+		return NewList(items)
+	}
+	d := &Dict{slices.Clone(v.AsDict().entries), maps.Clone(v.AsDict().index)}
+	old := d.find(path[0].(string))
+	*old = old.With(x, path[1:]...)
+	return Value{kind: dictKind, p: unsafe.Pointer(d)}
 }
 
 func (d *Dict) keys() []Value   { return d.each(func(e entry) Value { return NewString(e.key) }) }

@@ -14,6 +14,9 @@ func callMethod(r *Renderer, v Value, name string, a arguments) (Value, error) {
 		if fn, _ := item(v, NewString(name)); fn.kind == functionKind {
 			return r.call(fn, a)
 		}
+		if v.kind == functionKind && name == "fromkeys" {
+			return Value{}, unsupported("dict.fromkeys")
+		}
 		return Value{}, fmt.Errorf("'%s' object has no method %q that a chat template may call", kind, name)
 	}
 	switch {

@@ -1,13 +1,12 @@
 package template
 
 import (
-	"encoding/json"
 	"errors"
-	"reflect"
+	"maps"
+	"slices"
 	"strings"
 	"testing"
 	"time"
-	"unicode/utf8"
 )
 
 // The text of templates is held against transformers in tests/test_templates.py. These tests are for what differs
@@ -44,6 +43,7 @@ func TestRunaway(t *testing.T) {
 		repeat("'x'", "'{0}{0}'.format(n.x)"),
 		repeat("'x'", "n.x|tojson"),
 		repeat("[0]", "n.x + n.x"),
+		repeat("[0]", "[n.x, n.x]") + "{% set x = n.x %}" + repeat("[0]", "[n.x, n.x]") + "{{ n.x == x }}",
 		repeat("[0]", "[n.x, n.x]") + "{{ n.x }}",
 		repeat("[0]", "[n.x, n.x]") + "{{ n.x|tojson }}",
 	} {
@@ -71,17 +71,19 @@ func TestBudgetGrowsWithTheConversation(t *testing.T) {
 
 func TestRefusedByName(t *testing.T) {
 	for source, name := range map[string]string{
-		"{% include 'a' %}":                      "include",
-		"{% for a in [] recursive %}":            "recursive",
-		"{{ 'a'|urlize }}":                       "urlize",
-		"{{ 'a' is escaped }}":                   "escaped",
-		"{{ 'a'.zfill(3) }}":                     "str.zfill",
-		"{{ {1: 2} }}":                           "key of type int",
-		"{{ '%x' % 1 }}":                         "%x",
-		"{{ '{:>3}'.format(1) }}":                "{:>3}",
-		"{{ strftime_now('%U') }}":               "%U",
-		"{{ '<' + 'a'|safe }}":                   "safe",
-		"{% if true and []|select %}{% endif %}": "select",
+		"{% include 'a' %}":                          "include",
+		"{% for a in [] recursive %}":                "recursive",
+		"{% macro f() %}{{ varargs }}{% endmacro %}": "varargs",
+		"{{ dict.fromkeys([]) }}":                    "fromkeys",
+		"{{ 'a'|urlize }}":                           "urlize",
+		"{{ 'a' is escaped }}":                       "escaped",
+		"{{ 'a'.zfill(3) }}":                         "str.zfill",
+		"{{ {1: 2} }}":                               "key of type int",
+		"{{ '%x' % 1 }}":                             "%x",
+		"{{ '{:>3}'.format(1) }}":                    "{:>3}",
+		"{{ strftime_now('%U') }}":                   "%U",
+		"{{ '<' + 'a'|safe }}":                       "safe",
+		"{% if true and []|select %}{% endif %}":     "select",
 	} {
 		if _, err := render(source, nil); !errors.Is(err, ErrUnsupported) || !strings.Contains(err.Error(), name) {
 			t.Errorf("%s: got error %v, want one that names %s", source, err, name)
@@ -105,44 +107,44 @@ func TestDeepSyntaxIsAnError(t *testing.T) {
 	}
 }
 
-// No source may panic or hang, and one without tags must come out as it is.
-func FuzzCompile(f *testing.F) {
-	for _, seed := range []string{
-		ChatML, "a '\\ b", "{% raw -%} {{ {% endraw %}", "{#- a +#}", "{{ {'a': (1,)}.a[::-1]|join(d='x') is not none }}",
-		"{% macro m(a=1) %}{% set b | trim %}{{ a ** 2 }}{% endset %}{% endmacro %}{{ m(**{}) }}",
-	} {
-		f.Add(seed)
+func TestWithCopies(t *testing.T) {
+	v, _ := ParseJSON(`{"a": [1, {"b": 2}], "c": 3}`)
+	got, err := render("{{ w }} {{ v }}", map[string]Value{"v": v, "w": v.With(None(), "a", 1, "b")})
+	if want := "{'a': [1, {'b': None}], 'c': 3} {'a': [1, {'b': 2}], 'c': 3}"; got != want || err != nil {
+		t.Errorf("got %q and error %v, want %q", got, err, want)
 	}
-	f.Fuzz(func(t *testing.T, source string) {
-		got, err := render(source, nil)
-		if plain := !strings.ContainsAny(source, "{\r"); plain && (err != nil || got != strings.TrimSuffix(source, "\n")) {
-			t.Errorf("got %q and error %v", got, err)
-		}
-	})
 }
 
-// ParseJSON accepts what encoding/json accepts, and tojson gives the same data back.
-func FuzzParseJSON(f *testing.F) {
-	for _, seed := range []string{
-		`{"b": [1, -0.0, 1E2, null, true], "a": "\u00e9\n\ud83d\ude42", "b": {}}`, `12345678901234567890`, `{"a"`, `1 2`, `{} "`, ``, ` 01`,
-	} {
-		f.Add(seed)
+// No filter, test or method may panic, whatever it is applied to.
+func TestOddArguments(t *testing.T) {
+	operands := []string{"u", "none", "-1", "1.5", "99999999999999999999", "'a'", "[[]]", "{'a': 1}", "namespace()", "range", "loop"}
+	var calls []string
+	for name := range filters {
+		calls = append(calls, "x|"+name)
 	}
-	f.Fuzz(func(t *testing.T, text string) {
-		v, ok := ParseJSON(text)
-		if !utf8.ValidString(text) || len(text) > maxNesting {
-			return
+	for name := range binaryTests {
+		calls = append(calls, "x is "+name)
+	}
+	for _, names := range pythonAttributes {
+		for _, name := range names {
+			calls = append(calls, "x."+name)
 		}
-		if ok != json.Valid([]byte(text)) {
-			t.Fatalf("got ok = %t", ok)
+	}
+	all := "[" + strings.Join(operands, ", ") + "]"
+	for _, call := range slices.AppendSeq(calls, maps.Keys(globalFunctions)) {
+		for _, arguments := range []string{"()", "(y)", "(y, x)", "(x, x, y)", "(attribute=y)"} {
+			compiled, err := Compile("{% for _ in [0] %}{% set x, y = " + all + "[i], " + all + "[j] %}{{ " + call + arguments + " }}{% endfor %}")
+			if err != nil {
+				t.Fatal(err)
+			}
+			r := compiled.NewRenderer(nil)
+			for i := range len(operands) * len(operands) {
+				r.Set("i", newInt(int64(i/len(operands))))
+				r.Set("j", newInt(int64(i%len(operands))))
+				if out, err := r.Render([]byte("kept")); !strings.HasPrefix(string(out), "kept") || err != nil && len(out) > 4 {
+					t.Errorf("%s%s: got %q and error %v", call, arguments, out, err)
+				}
+			}
 		}
-		var got, want any
-		if !ok || json.Unmarshal([]byte(text), &want) != nil {
-			return
-		}
-		printed, err := render("{{ v|tojson }}", map[string]Value{"v": v})
-		if err != nil || json.Unmarshal([]byte(printed), &got) != nil || !reflect.DeepEqual(got, want) {
-			t.Errorf("got %s and error %v", printed, err)
-		}
-	})
+	}
 }

@@ -92,10 +92,12 @@ VALUES = [
 EXPRESSIONS = """
 x; x ~ 1 ~ none; [x]; (x, 1); (x,); {'k': x}; not x; x or 'else'; x and 'then'; 'y' if x; 'y' if x else 'n'
 x + 1; x + 'a'; 'a' + x + 'b'; x + [1]; x - 1 - 2; -x; x * 2; 2 * x; x / 2; x // 2; 5 // x; x % 2 if x is number
-x ** 2; 1 + 2 * 3 ** 2 ~ '' if x; x == 1; x != ''; x < 3; 0 <= x < 3; x > 'a'; x in 'a,b'; 'a' in x; 1 not in x; x in [3, '']
+x ** 2; 1 + 2 * 3 ** 2 ~ '' if x; x == 1; x != ''; x < 3; 0 <= x < 3; x > 'a'; x in 'a,b'; 'a' in x
+1 not in x; x in [3, '']
 x.b; x['b']; x.b.c; x[0]; x[-1]; x.0; x[1:]; x[::-1]; x[:-1]; x[1:9:2]; x.title is string; x.items is callable
 x['items'] is defined; x.get('b'); x.get('z', 5); x.keys()|list; x.values()|list; x.items()|list; x.append(1); x.pop()
-x.update({}); x.strip(); x.lstrip(' a'); x.rstrip('\\n'); x.split(); x.split(','); x.split(None, 1); x.split(' ', maxsplit=1)
+x.update({}); x.strip(); x.lstrip(' a'); x.rstrip('\\n'); x.split(); x.split(',')
+x.split(None, 1); x.split(' ', maxsplit=1)
 x.rsplit(' ', 1); x.rsplit(None, 1); x.upper(); x.lower(); x.title(); x.capitalize(); x.startswith(' a'); x.find('b')
 x.endswith(('x', '2')); x.replace('a', 'bb'); x.replace('', '-', 2); x.removeprefix(' a'); '-'.join(x); x.nothing()
 '{} {{}} {k}'.format(x, k=1); '%s|%5d|%.2f%%' % (x, 3, 2); '%s'|format(x)
@@ -103,13 +105,14 @@ x|trim; x|trim('c'); x|upper; x|lower; x|capitalize; x|title; x|string; x|safe; 
 x|replace('a', 1); x|indent; x|indent(2, true); x|indent('>', blank=true); x|list; x|first; x|last; x|join; x|join(', ')
 x|join('/', attribute='k'); x|int; x|float; x|abs; x|items|list; x|dictsort; x|dictsort(true); x|dictsort(reverse=true)
 x|map('upper')|list; x|map('trim')|join; x|map(attribute='k')|list; x|map(attribute='n', default='-')|list
-x|select|list; x|reject('string')|list; x|selectattr('k', 'equalto', 1)|list; x|rejectattr('n')|list; 1 if x|select else 2
+x|select|list; x|reject('string')|list; x|selectattr('k', 'equalto', 1)|list; x|rejectattr('n')|list
+1 if x|select else 2
 x|selectattr('n', 'defined')|map(attribute='n')|sort|list; x|select('string')|unique|list; x|select('string')|sort
 x|select('string')|unique(case_sensitive=true)|list; x|selectattr('k')|sort(attribute='k'); x|list|reverse|list
 x|select('string')|max; x|select('integer')|min; x|select('integer')|sum; x|nothing
 x|tojson; x|tojson(indent=2); x|tojson(true); x|tojson(separators=(',', ':'), sort_keys=true); [x]|tojson(indent='\\t')
-x is defined; x is none; x is not none; x is string; x is mapping; x is iterable; x is sequence; x is number; x is integer
-x is float; x is boolean; x is true; x is false; x is sameas false; x is callable; x is in [3]; x is eq 3
+x is defined; x is none; x is not none; x is string; x is mapping; x is iterable; x is sequence; x is number
+x is integer; x is float; x is boolean; x is true; x is false; x is sameas false; x is callable; x is in [3]; x is eq 3
 x is odd; x is divisibleby 3; x is lt 3; x|reverse|list; x|unique|list; x|max; x|int(7); x|float(none); x|default; +x
 x|selectattr('k', '>', 1)|list; x|select('in', ['a', 3])|list; x|selectattr('k')|sum(attribute='k', start=1); dict(x)
 x[-9:2]; x[::-2]; x[2:0:-1]; x[:x]; x[::0]; x == [3, 1, 2]; x == {'a': 'é', 'b': 1, 'C': [none, {}]}; (x,) == [x]
@@ -145,7 +148,8 @@ def test_expression(expression):
         "{% set a, b = 1, 2 %}{{ b }}{% set c | trim | upper %} x{{ a }} {% endset %}[{{ c }}]",
         "{% filter upper %}a{% filter trim %} b {% endfilter %}{% endfilter %}",
         "{% for i in 'abcd' if i != 'b' %}{{ loop.index }}{{ loop.previtem }}{{ loop.cycle('x', 'y') }}{% endfor %}",
-        "{% for i in range(9) %}{% if i is odd %}{% continue %}{% elif i > 5 %}{% break %}{% endif %}{{ i }}{% endfor %}",
+        "{% for i in range(9) %}{% if i is odd %}{% continue %}{% elif i > 5 %}{% break %}{% endif %}{{ i }}"
+        "{% endfor %}",
         "{% for i in [] %}a{% else %}b{% endfor %}{% for k, v in {'a': 1}.items() %}{{ k }}{{ v }}{% endfor %}",
         "{% for k, v in [1] %}{% endfor %}",
         "{% for i in none %}{% endfor %}",

@@ -1,0 +1,123 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"math"
+	"runtime"
+	"runtime/debug"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/otela-prep/otela-prep/internal/stage"
+	"github.com/otela-prep/otela-prep/internal/suggest"
+)
+
+// readFlags are the flags of every command that reads traces.
+type readFlags struct {
+	configPath string
+	config     config
+	stage      stage.Config
+	quiet      bool
+}
+
+func (r *readFlags) register(cmd *cobra.Command) {
+	f := cmd.Flags()
+	f.StringVar(&r.configPath, "config", "", "a YAML `file` with any of the flags, and with mappings, tags and patterns")
+	f.IntVar(&r.stage.Workers, "workers", 0, "how many cores to use (default: all that --memory allows)")
+	f.Var(newByteSize(&r.stage.Memory, stage.DefaultMemory), "memory", "about how much memory to use")
+	f.StringVar(&r.stage.WorkDir, "work-dir", "", "a `folder` for work files (default: beside the output)")
+	f.BoolVar(&r.stage.Strict, "strict", false, "fail at the first record that cannot be read")
+	f.BoolVarP(&r.quiet, "quiet", "q", false, "print only errors")
+}
+
+// start reads --config into the flags, and holds the process to --workers and --memory. Clear the bar before printing.
+func (r *readFlags) start(cmd *cobra.Command, inputs []string) (stage.Config, *progressBar, error) {
+	if r.configPath != "" {
+		if err := r.config.read(r.configPath, cmd); err != nil {
+			return stage.Config{}, nil, usageError{err}
+		}
+	}
+	c := r.stage
+	c.Inputs, c.Mapping, c.Columns = inputs, r.config.Mapping, r.config.Columns
+	if len(inputs) == 0 {
+		c.Inputs = r.config.Inputs
+	}
+	if c.Workers < 0 {
+		return c, nil, usagef("--workers must not be negative")
+	} else if c.Workers > 0 {
+		runtime.GOMAXPROCS(min(c.Workers, runtime.GOMAXPROCS(0)))
+	}
+	// The limit leaves room for the program itself. Below the floor, the collector would run all the time.
+	const floor = 160 << 20
+	debug.SetMemoryLimit(max(c.Memory-c.Memory/8, floor))
+	debug.SetGCPercent(200)
+	bar := newProgressBar(r.quiet)
+	c.Progress = bar.update
+	return c, bar, nil
+}
+
+func flagNames(flags *pflag.FlagSet) (names []string) {
+	flags.VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
+	return names
+}
+
+func explainFlag(cmd *cobra.Command, err error) error {
+	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && unknown.GetSpecifiedShortnames() == "" {
+		return usagef("%w; did you mean --%s?", err, suggest.Nearest(unknown.GetSpecifiedName(), flagNames(cmd.Flags())))
+	}
+	return usageError{err}
+}
+
+// A byteSize is a flag such as 256MiB.
+type byteSize int64
+
+func newByteSize(p *int64, value int64) *byteSize {
+	*p = value
+	return (*byteSize)(p)
+}
+
+func (b *byteSize) Type() string { return "size" }
+
+func (b *byteSize) String() string {
+	return strings.NewReplacer(".0 ", "", " ", "").Replace(humanize.IBytes(uint64(*b)))
+}
+
+func (b *byteSize) Set(text string) error {
+	n, err := humanize.ParseBytes(text)
+	if err != nil || n == 0 || n > math.MaxInt64 {
+		return errors.New("give a size such as 256MiB or 2GB")
+	}
+	*b = byteSize(n)
+	return nil
+}
+
+// templateVars is a flag of names and values. A value is JSON, or else a string.
+type templateVars map[string]any
+
+func (v *templateVars) Type() string   { return "name=value" }
+func (v *templateVars) String() string { return "" }
+
+func (v *templateVars) Set(text string) error {
+	name, value, ok := strings.Cut(text, "=")
+	if !ok || name == "" {
+		return errors.New("give a name and a value, such as enable_thinking=false")
+	}
+	if *v == nil {
+		*v = templateVars{}
+	}
+	switch value {
+	case "True", "False": // Python's spelling, which as a string would always be true
+		(*v)[name] = value == "True"
+	case "None":
+		(*v)[name] = nil
+	default:
+		if (*v)[name] = value; json.Valid([]byte(value)) {
+			(*v)[name] = json.RawMessage(value)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,85 @@
+package conversation
+
+import (
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/spec"
+)
+
+// An Encoder writes conversations as lines of JSON. It is not safe for concurrent use.
+type Encoder struct {
+	// StringArguments keeps the arguments of tool calls as the strings that OpenAI's API has.
+	StringArguments bool
+	// Weights says, for each message of the last line, where in it the digit of its weight is.
+	Weights []int
+	parser  jsonscan.Parser
+}
+
+// Line returns the line of a conversation, in the memory of buf.
+func (e *Encoder) Line(buf []byte, c *spec.Conversation) []byte {
+	e.parser.Recycle()
+	b := jsonscan.AppendString(append(buf[:0], `{"id":`...), c.ID)
+	b = appendOrNull(append(b, `,"session_id":`...), c.SessionID)
+	b = jsonscan.AppendStrings(append(b, `,"trace_ids":`...), c.TraceIDs)
+	b = jsonscan.AppendStrings(append(b, `,"span_ids":`...), c.SpanIDs)
+	b = append(b, `,"tools":[`...)
+	for _, tool := range c.Tools {
+		b = jsonscan.AppendString(append(jsonscan.AppendComma(b), `{"type":"function","function":{"name":`...), tool.Name)
+		b = jsonscan.AppendString(append(b, `,"description":`...), tool.Description)
+		if tool.Parameters != "" {
+			b = append(append(b, `,"parameters":`...), tool.Parameters...)
+		}
+		b = append(b, "}}"...)
+	}
+	b, e.Weights = append(b, `],"messages":[`...), e.Weights[:0]
+	for i := range c.Messages {
+		b = e.appendMessage(jsonscan.AppendComma(b), &c.Messages[i])
+		e.Weights = append(e.Weights, len(b)-len("1}"))
+	}
+	return append(b, "]}\n"...)
+}
+
+func (e *Encoder) appendMessage(b []byte, m *spec.Message) []byte {
+	optional := func(key, value string) {
+		if value != "" {
+			b = jsonscan.AppendString(jsonscan.AppendKey(b, key), value)
+		}
+	}
+	b = jsonscan.AppendString(append(b, `{"role":`...), m.Role)
+	b = jsonscan.AppendString(append(b, `,"content":`...), m.Content)
+	optional("reasoning_content", m.Reasoning)
+	if len(m.ToolCalls) > 0 {
+		b = append(b, `,"tool_calls":[`...)
+		for _, call := range m.ToolCalls {
+			b = appendOrNull(append(jsonscan.AppendComma(b), `{"id":`...), call.ID)
+			b = jsonscan.AppendString(append(b, `,"type":"function","function":{"name":`...), call.Name)
+			b = append(e.appendArguments(append(b, `,"arguments":`...), call.Arguments), "}}"...)
+		}
+		b = append(b, ']')
+	}
+	optional("tool_call_id", m.ToolCallID)
+	optional("name", m.Name)
+	switch {
+	case m.Role != spec.RoleAssistant:
+		return append(b, '}')
+	case m.Trained:
+		return append(b, `,"weight":1}`...)
+	}
+	return append(b, `,"weight":0}`...)
+}
+
+// appendArguments keeps arguments that are not a JSON object as the string that the model wrote.
+func (e *Encoder) appendArguments(b []byte, arguments string) []byte {
+	if !e.StringArguments {
+		if v, _ := e.parser.Parse(arguments); v.Kind() == jsonscan.Object {
+			return v.Append(b)
+		}
+	}
+	return jsonscan.AppendString(b, arguments)
+}
+
+func appendOrNull(b []byte, text string) []byte {
+	if text == "" {
+		return append(b, "null"...)
+	}
+	return jsonscan.AppendString(b, text)
+}

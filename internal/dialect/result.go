@@ -1,0 +1,56 @@
+package dialect
+
+import (
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/spec"
+)
+
+// result reads a tool result, as a part or an item.
+func (d *Decoder) result(v *jsonscan.Value) Message {
+	m := Message{Message: spec.Message{
+		Role:       spec.RoleTool,
+		ToolCallID: v.Get("tool_use_id", "toolCallId", "toolUseId", "call_id", "callId", "tool_call_id", "id").String(),
+		Name:       v.Get("name", "toolName").String(),
+	}}
+	d.resultContent(&m, v.Get("response", "result", "output", "content"))
+	return m
+}
+
+// resultContent sets the content of a tool message. Structure in it is the tool's data, unless it is a list of parts.
+func (d *Decoder) resultContent(m *Message, v *jsonscan.Value) {
+	switch v.Get("type").Source() {
+	case "text", "json", "error-text", "error-json", "content":
+		if v.Has("value") && len(v.Members()) <= 3 {
+			v = v.Get("value") // Vercel's wrapper
+		}
+	}
+	parts := v.Items()
+	for i := range parts {
+		if !isResultPart(&parts[i]) {
+			parts = nil
+			break
+		}
+	}
+	if len(parts) == 0 {
+		m.AddText(v.String())
+	}
+	for i := range parts {
+		if data := parts[i].Get("json"); data != nil {
+			m.AddText(data.String())
+		} else {
+			d.part(nil, m, &parts[i])
+		}
+	}
+}
+
+// isResultPart is stricter than isPart, since a tool's own data may have a "text" or a "type".
+func isResultPart(v *jsonscan.Value) bool {
+	kind, fields := classify(v)
+	switch {
+	case !v.Has("type"):
+		return len(v.Members()) == 1 && (kind == textPart || v.Has("json") || kind == mediaPart && fields.Has("source"))
+	case kind == textPart:
+		return v.Get("text", "content").Kind() == jsonscan.String
+	}
+	return kind == mediaPart && v.Get("source", "data", "image_url", "mediaType", "mimeType", "mime_type", "file_id") != nil
+}

@@ -1,0 +1,215 @@
+package ingest
+
+import (
+	"cmp"
+	"unicode/utf8"
+
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/internal/trace"
+)
+
+// requestKeys are the members by which OTLP/JSON is known.
+var requestKeys = []string{"resourceSpans", "resource_spans", "resourceLogs", "resource_logs", "resourceMetrics", "resource_metrics"}
+
+var scopeKeys = []string{"scopeSpans", "scope_spans", "instrumentationLibrarySpans", "instrumentation_library_spans", "scopeLogs", "scope_logs"}
+
+func isOTLP(v *jsonscan.Value) bool {
+	return v.Get(requestKeys...) != nil || v.Get(scopeKeys...) != nil || v.Get("batches").First().Get(scopeKeys...) != nil
+}
+
+// decodeOTLP is the way in for a request that does not begin with its key, or that was inside something else.
+func decodeOTLP(d *Decoder, v *jsonscan.Value) error {
+	var s jsonscan.Scanner
+	if s.Reset(v.Source()); v.Get(scopeKeys...) != nil {
+		d.resource(&s)
+	} else {
+		d.otlp(&s)
+	}
+	if err := s.Err(); err != nil {
+		return err
+	}
+	return nil
+}
+
+func (d *Decoder) otlp(s *jsonscan.Scanner) {
+	d.recognize()
+	for s.Open('{'); s.More('}'); {
+		switch s.Key() {
+		case "resourceSpans", "resource_spans", "batches", "resourceLogs", "resource_logs":
+			for s.Open('['); s.More(']'); {
+				d.resource(s)
+			}
+		case "resourceMetrics", "resource_metrics":
+			d.batch.Ignored++
+			s.Skip()
+		default:
+			s.Skip()
+		}
+	}
+}
+
+func (d *Decoder) resource(s *jsonscan.Scanner) {
+	var resource trace.Attrs
+	var origins []*trace.Origin
+	for s.Open('{'); s.More('}'); {
+		switch s.Key() {
+		case "resource":
+			resource = d.owner(s).ScopeAttrs
+		case "scopeSpans", "scope_spans", "instrumentationLibrarySpans", "instrumentation_library_spans", "scopeLogs", "scope_logs":
+			for s.Open('['); s.More(']'); {
+				origins = append(origins, d.scope(s))
+			}
+		default:
+			s.Skip()
+		}
+	}
+	for _, origin := range origins {
+		origin.Resource = resource
+	}
+}
+
+// owner reads a scope, or a resource, which is like a scope with no name.
+func (d *Decoder) owner(s *jsonscan.Scanner) (o trace.Origin) {
+	start := s.Mark()
+	for s.Open('{'); s.More('}'); {
+		switch s.Key() {
+		case "name":
+			o.ScopeName = s.Scalar()
+		case "version":
+			o.ScopeVersion = s.Scalar()
+		case "attributes":
+			o.ScopeAttrs = d.attributes(s)
+		default:
+			s.Skip()
+		}
+	}
+	if !d.checkText(s, start) {
+		return trace.Origin{}
+	}
+	return o
+}
+
+func (d *Decoder) checkText(s *jsonscan.Scanner, start jsonscan.Mark) bool {
+	if d.suspect && !utf8.ValidString(s.Since(start)) {
+		s.Fail("%v", errNotUTF8)
+	}
+	return s.Err() == nil
+}
+
+func (d *Decoder) scope(s *jsonscan.Scanner) *trace.Origin {
+	origin := &trace.Origin{}
+	for s.Open('{'); s.More('}'); {
+		switch s.Key() {
+		case "scope", "instrumentationLibrary", "instrumentation_library":
+			*origin = d.owner(s)
+		case "spans":
+			d.each(s, origin, (*Decoder).span)
+		case "logRecords", "log_records":
+			d.each(s, origin, (*Decoder).log)
+		default:
+			s.Skip()
+		}
+	}
+	return origin
+}
+
+// each reads an array of spans or log records. One that is sound JSON but makes no sense costs only itself.
+func (d *Decoder) each(s *jsonscan.Scanner, origin *trace.Origin, read func(*Decoder, *jsonscan.Scanner, *trace.Span)) {
+	for s.Open('['); s.More(']'); {
+		start, before := s.Mark(), len(d.batch.Spans)
+		span := d.add()
+		span.Origin = origin
+		if read(d, s, span); d.checkText(s, start) {
+			continue
+		}
+		d.batch.Spans = d.batch.Spans[:before]
+		cause := s.Err().Cause
+		s.Rewind(start)
+		if s.Skip(); s.Err() != nil {
+			return
+		}
+		if s == &d.scan {
+			d.place(start.Offset)
+		}
+		d.reject(d.counted, cause)
+	}
+}
+
+func (d *Decoder) span(s *jsonscan.Scanner, span *trace.Span) {
+	for s.Open('{'); s.More('}'); {
+		switch s.Key() {
+		case "traceId", "trace_id", "traceID":
+			span.TraceID = scanID(s, traceIDSize)
+		case "spanId", "span_id", "spanID":
+			span.SpanID = scanID(s, spanIDSize)
+		case "parentSpanId", "parent_span_id", "parentSpanID":
+			span.ParentID = scanID(s, spanIDSize)
+		case "name":
+			span.Name = trace.Opt[string]{OK: s.Peek() != 'n', Value: s.Scalar()}
+		case "kind":
+			span.Kind = parseKind(s.Scalar())
+		case "startTimeUnixNano", "start_time_unix_nano":
+			span.Start = scanNanos(s)
+		case "endTimeUnixNano", "end_time_unix_nano":
+			span.End = scanNanos(s)
+		case "attributes":
+			span.Attrs = d.attributes(s)
+		case "status":
+			scanStatus(s, span)
+		case "events":
+			for s.Open('['); s.More(']'); {
+				span.Events = append(span.Events, d.event(s, &trace.Span{}))
+			}
+		case "links":
+			for s.Open('['); s.More(']'); {
+				var to trace.Span
+				attrs := d.event(s, &to).Attrs
+				span.Links = append(span.Links, trace.Link{TraceID: to.TraceID, SpanID: to.SpanID, Attrs: attrs})
+			}
+		case "droppedAttributesCount", "dropped_attributes_count":
+			span.Dropped.Attrs = scanCount(s)
+		case "droppedEventsCount", "dropped_events_count":
+			span.Dropped.Events = scanCount(s)
+		case "droppedLinksCount", "dropped_links_count":
+			span.Dropped.Links = scanCount(s)
+		default:
+			s.Skip()
+		}
+	}
+	if err := finish(span); err != nil {
+		s.Fail("%v", err)
+	}
+}
+
+func (d *Decoder) log(s *jsonscan.Scanner, span *trace.Span) {
+	if event := d.event(s, span); s.Err() == nil {
+		d.finishLog(event)
+	}
+}
+
+// event reads a span event, a link or a log record, whose members do not clash. Any ids go to ids.
+func (d *Decoder) event(s *jsonscan.Scanner, ids *trace.Span) (e trace.Event) {
+	var observed int64
+	for s.Open('{'); s.More('}'); {
+		switch s.Key() {
+		case "traceId", "trace_id":
+			ids.TraceID = scanID(s, traceIDSize)
+		case "spanId", "span_id":
+			ids.SpanID = scanID(s, spanIDSize)
+		case "name", "eventName", "event_name":
+			e.Name = s.Scalar()
+		case "timeUnixNano", "time_unix_nano":
+			e.Time = scanNanos(s).Value
+		case "observedTimeUnixNano", "observed_time_unix_nano":
+			observed = scanNanos(s).Value
+		case "attributes":
+			e.Attrs = d.attributes(s)
+		case "body":
+			d.anyValue(s, &e.Body)
+		default:
+			s.Skip()
+		}
+	}
+	e.Time = cmp.Or(e.Time, observed)
+	return e
+}

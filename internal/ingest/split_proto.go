@@ -1,0 +1,144 @@
+package ingest
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+
+	"google.golang.org/protobuf/encoding/protowire"
+)
+
+var errCutMessage = errors.New("the file ends in the middle of a protobuf message (was the writer killed?)")
+
+// isProto reports whether head begins an OTLP request: field 1, a message, which begins with its field 1 or 2.
+func isProto(head []byte) bool {
+	if len(head) < 3 || head[0] != 0x0a {
+		return false
+	}
+	size, n := protowire.ConsumeVarint(head[1:])
+	if n < 0 || len(head) == 1+n || head[1+n] != 0x0a && head[1+n] != 0x12 {
+		return false
+	}
+	inner, m := protowire.ConsumeVarint(head[2+n:])
+	return m > 0 && inner < size && !isText(head)
+}
+
+// isFramed reports whether head begins with four big-endian bytes of length, as the Collector's file exporter writes.
+func isFramed(head []byte) bool {
+	if len(head) < 8 || binary.BigEndian.Uint32(head) > maxRecord {
+		return false
+	}
+	frame := head[4:]
+	return isProto(frame) || isZstd(frame) || magic(gzipMagic, `{"`)(frame)
+}
+
+// isDelimited reports whether head begins with a varint of length, as protobuf's own writeDelimitedTo writes.
+func isDelimited(head []byte) bool {
+	size, n := protowire.ConsumeVarint(head)
+	return n > 0 && size <= maxRecord && isProto(head[n:])
+}
+
+func splitFrames(s *Splitter, w *window) error {
+	return s.frames(w, func(b []byte) (uint64, int) {
+		if len(b) < 4 {
+			return 0, -1
+		}
+		return uint64(binary.BigEndian.Uint32(b)), 4
+	})
+}
+
+func splitDelimited(s *Splitter, w *window) error { return s.frames(w, protowire.ConsumeVarint) }
+
+func (s *Splitter) frames(w *window, length func([]byte) (size uint64, n int)) error {
+	for len(w.peek(1)) > 0 {
+		at := w.Place
+		size, n := length(w.peek(binary.MaxVarintLen64))
+		if n < 0 || size <= largeRecord && len(w.peek(n+int(size))) < n+int(size) {
+			return errCutMessage
+		}
+		w.advance(n)
+		if head := w.peek(int(min(size, sniffSize))); size > 0 && sniff(head, "") == nil {
+			if size > largeRecord {
+				return s.reject(at, errors.New("the rest of the file is not length-prefixed OTLP"))
+			}
+			if err := s.reject(at, fmt.Errorf("a frame of %d bytes is not OTLP", size)); err != nil {
+				return err
+			}
+		}
+		frame := io.LimitReader(w, int64(size))
+		if err := s.stream(frame, w.Place); err != nil {
+			return err
+		}
+		if _, err := io.Copy(io.Discard, frame); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// splitProto cuts one OTLP request. Requests back to back are one request too, by protobuf's rules.
+func splitProto(s *Splitter, w *window) error {
+	return s.message(w, 1<<62, 0, func(at Place, fields []byte) error { return s.add(at, (*Decoder).proto, fields) })
+}
+
+// message emits runs of the fields of a message that ends at end. Level 0 is a request, 1 a resource's spans and 2 a
+// scope's. Below level 0, field 1 says whose the spans are, and leads each run. Every writer puts it first.
+func (s *Splitter) message(w *window, end int64, level int, emit func(Place, []byte) error) error {
+	var run []byte
+	owner, at := 0, w.Place // run[:owner] is field 1
+	flush := func() (err error) {
+		if len(run) > owner {
+			err = emit(at, run)
+		}
+		run, at = run[:owner], w.Place
+		return err
+	}
+	for w.Offset < end && len(w.peek(1)) > 0 {
+		number, header, size, err := fieldHeader(w.peek(2 * binary.MaxVarintLen64))
+		switch {
+		case err != nil:
+		case size > largeRecord && level < 2 && (level == 0 || number != 1):
+			if err := flush(); err != nil {
+				return err
+			}
+			w.advance(header)
+			err = s.message(w, w.Offset+size, level+1, func(at Place, fields []byte) error {
+				return emit(at, protowire.AppendBytes(protowire.AppendTag(run[:owner], number, protowire.BytesType), fields))
+			})
+			at = w.Place
+		case size > maxRecord:
+			err = errTooLarge
+		case len(w.peek(header+int(size))) < header+int(size):
+			err = errCutMessage
+		default:
+			run = append(run, w.peek(header+int(size))...)
+			w.advance(header + int(size))
+			if level > 0 && number == 1 && owner == 0 {
+				owner = len(run)
+			} else if len(run)-owner >= chunkSize {
+				err = flush()
+			}
+		}
+		if err != nil {
+			return errors.Join(flush(), err)
+		}
+	}
+	if level > 0 && w.Offset < end {
+		return errors.Join(flush(), errCutMessage)
+	}
+	return flush()
+}
+
+// fieldHeader reads the tag and the length of a field. All fields of the messages that are cut have a length.
+func fieldHeader(b []byte) (number protowire.Number, header int, size int64, err error) {
+	number, kind, n := protowire.ConsumeTag(b)
+	if n < 0 || kind != protowire.BytesType {
+		return 0, 0, 0, errors.New("the rest of the file is not OTLP protobuf")
+	}
+	length, m := protowire.ConsumeVarint(b[n:])
+	if m < 0 {
+		return 0, 0, 0, errCutMessage
+	}
+	return number, n + m, int64(min(length, 1<<60)), nil
+}

@@ -1,0 +1,105 @@
+package inspect
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/otela-prep/otela-prep/internal/shard"
+	"github.com/otela-prep/otela-prep/spec"
+	"github.com/otela-prep/otela-prep/tokenize"
+)
+
+// shards returns the shards whose paths begin with prefix. The files of an npy shard count as one, with its folder's path.
+func shards(m *spec.Manifest, prefix string) (found []spec.File) {
+	for _, f := range m.Files {
+		if path.Ext(f.Path) == ".npy" {
+			f.Path = path.Dir(f.Path)
+		} else if path.Ext(f.Path) != ".safetensors" {
+			continue
+		}
+		if strings.HasPrefix(f.Path, prefix) && (found == nil || found[len(found)-1].Path != f.Path) {
+			found = append(found, f)
+		}
+	}
+	return found
+}
+
+// ReadExample returns the tokens and the loss mask of example n of a split.
+func ReadExample(dir string, m *spec.Manifest, split string, n int) (ids []int32, mask []uint8, err error) {
+	if m.Tokenizer == nil {
+		return nil, nil, errors.New("the dataset has no examples; make it with --tokenizer")
+	}
+	at := n
+	for _, f := range shards(m, "tokens/"+split+"-") {
+		if at < 0 || at >= int(f.Rows) {
+			at -= int(f.Rows)
+			continue
+		}
+		tensors, err := shard.Open(filepath.Join(dir, f.Path))
+		if err != nil {
+			return nil, nil, err
+		}
+		ends, err := shard.Read[int64](tensors["offsets"], at, at+2)
+		if err != nil {
+			return nil, nil, err
+		}
+		ids, err = shard.Read[int32](tensors["input_ids"], int(ends[0]), int(ends[1]))
+		mask, maskErr := shard.Read[uint8](tensors["loss_mask"], int(ends[0]), int(ends[1]))
+		return ids, mask, cmp.Or(err, maskErr)
+	}
+	return nil, nil, fmt.Errorf("there is no example %d: the %s split has %s", n, split, Count(m.Splits[split].Examples, "example"))
+}
+
+// A Run is the text of tokens in a row that are all trained, or all not.
+type Run struct {
+	Text    string
+	Trained bool
+}
+
+// Runs decodes an example.
+func Runs(t *tokenize.Tokenizer, ids []int32, mask []uint8) (runs []Run) {
+	for pieces := t.Pieces(ids); len(mask) > 0; {
+		n := slices.IndexFunc(mask, func(m uint8) bool { return m != mask[0] })
+		if n < 0 {
+			n = len(mask)
+		}
+		runs = append(runs, Run{string(slices.Concat(pieces[:n]...)), mask[0] == 1})
+		pieces, mask = pieces[n:], mask[n:]
+	}
+	return runs
+}
+
+// Example shows an example with its trained tokens marked. source says where the tokenizer is, if it has moved.
+func Example(ctx context.Context, dir string, m *spec.Manifest, split string, n int, source string, colour bool) (string, error) {
+	ids, mask, err := ReadExample(dir, m, split, n)
+	if err != nil {
+		return "", err
+	}
+	t, err := tokenize.Load(ctx, cmp.Or(source, m.Tokenizer.Name), tokenize.Options{NoTemplate: true})
+	if err != nil {
+		return "", fmt.Errorf("%w (--tokenizer says where the dataset's tokenizer is now)", err)
+	}
+	if t.Info().SHA256 != m.Tokenizer.SHA256 {
+		return "", fmt.Errorf("%s is not the tokenizer that made the dataset; give that one with --tokenizer", t.Info().Name)
+	}
+	open, shut := "⟦", "⟧"
+	if colour {
+		open, shut = "\x1b[32m⟦", "⟧\x1b[0m"
+	}
+	var b strings.Builder
+	fmt.Fprintf(&b, "Example %d of %s: %s, %d of them %strained%s\n\n", n, SafeLine(split), Count(int64(len(ids)), "token"), strings.Count(string(mask), "\x01"), open, shut)
+	for _, run := range Runs(t, ids, mask) {
+		if run.Trained {
+			b.WriteString(open + Safe(run.Text) + shut)
+		} else {
+			b.WriteString(Safe(run.Text))
+		}
+	}
+	return b.String() + "\n", nil
+}

@@ -1,0 +1,104 @@
+package jsonscan
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+	"math/bits"
+	"slices"
+	"strconv"
+)
+
+var escaped = [256]byte{'"': '"', '\\': '\\', '\b': 'b', '\f': 'f', '\n': 'n', '\r': 'r', '\t': 't'}
+
+// AppendString appends text as a JSON string, escaping only what JSON requires.
+func AppendString(dst []byte, text string) []byte {
+	const step = 4096 // bytes escaped between checks for room
+	dst = append(dst, '"')
+	for src := Bytes(text); len(src) > 0; {
+		part := src[:min(len(src), step)]
+		dst = slices.Grow(dst, 6*len(part)+8)
+		dst = dst[:len(dst)+escape(dst[len(dst):cap(dst)], part)]
+		src = src[len(part):]
+	}
+	return append(dst, '"')
+}
+
+// escape writes src to dst, which has room for the worst case, and returns the length.
+func escape(dst, src []byte) (n int) {
+	const hex = "0123456789abcdef"
+	for i := 0; i < len(src); i++ {
+		for i+8 < len(src) {
+			w := binary.LittleEndian.Uint64(src[i : i+8])
+			binary.LittleEndian.PutUint64(dst[n:n+8], w)
+			if marks := specials(w); marks != 0 {
+				plain := bits.TrailingZeros64(marks) >> 3
+				i, n = i+plain, n+plain
+				break
+			}
+			i, n = i+8, n+8
+		}
+		switch c := src[i]; {
+		case escaped[c] != 0:
+			dst[n], dst[n+1] = '\\', escaped[c]
+			n += 2
+		case c < ' ':
+			n += copy(dst[n:], []byte{'\\', 'u', '0', '0', hex[c>>4], hex[c&15]})
+		default:
+			dst[n] = c
+			n++
+		}
+	}
+	return n
+}
+
+// AppendStrings appends an array of strings.
+func AppendStrings(dst []byte, texts []string) []byte {
+	dst = append(dst, '[')
+	for _, text := range texts {
+		dst = AppendString(AppendComma(dst), text)
+	}
+	return append(dst, ']')
+}
+
+// Quote returns text as a JSON string.
+func Quote(text string) string { return string(AppendString(nil, text)) }
+
+// AppendKey appends a member's name and colon, after a comma unless dst ends in an opening brace.
+func AppendKey(dst []byte, key string) []byte {
+	if len(dst) > 0 && dst[len(dst)-1] != '{' {
+		dst = append(dst, ',')
+	}
+	return append(AppendString(dst, key), ':')
+}
+
+// AppendComma appends a comma unless dst ends in an opening bracket.
+func AppendComma(dst []byte) []byte {
+	if len(dst) > 0 && dst[len(dst)-1] != '[' {
+		dst = append(dst, ',')
+	}
+	return dst
+}
+
+// AppendFloat appends f as otela spells it: 1.0, 0.00001, 1e-6, 1e+16. What JSON has no number for is a string.
+func AppendFloat(dst []byte, f float64) []byte {
+	start := len(dst)
+	switch size := math.Abs(f); {
+	case math.IsNaN(f):
+		return append(dst, `"NaN"`...)
+	case math.IsInf(f, 1):
+		return append(dst, `"Infinity"`...)
+	case math.IsInf(f, -1):
+		return append(dst, `"-Infinity"`...)
+	case size >= 1e16 || size < 1e-5 && size > 0:
+		dst = strconv.AppendFloat(dst, f, 'e', -1, 64)
+		if n := len(dst); string(dst[n-3:n-1]) == "-0" {
+			dst = append(dst[:n-2], dst[n-1])
+		}
+		return dst
+	}
+	if dst = strconv.AppendFloat(dst, f, 'f', -1, 64); bytes.IndexByte(dst[start:], '.') < 0 {
+		dst = append(dst, ".0"...)
+	}
+	return dst
+}

@@ -1,0 +1,101 @@
+package normalize
+
+import (
+	"cmp"
+
+	"github.com/otela-prep/otela-prep/internal/dialect"
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/internal/trace"
+)
+
+// readPayloads looks at the provider's own payloads, as far as the other records leave a doubt. The request is as
+// large as all the rest of the span, so it is left unparsed if it can be.
+func (r *reader) readPayloads() {
+	s, input, output := r.span, &r.sides[in], &r.sides[out]
+	if s.Raw.Dropped.Attrs > 0 {
+		input.doubtful, output.doubtful = true, true
+	}
+	if a := r.peek(inputValue); a != nil {
+		had := len(input.messages) > 0
+		if !input.isSound() && (!had || jsonscan.Opens(a.Text)) {
+			r.offerRequest(a, true)
+		} else if len(s.Tools) == 0 && mentionsTools(a.Text) {
+			s.Tools = r.dialect.Request(r.json(a)).Tools
+		}
+	}
+	if a := r.peek(outputValue); a != nil && (len(output.messages) == 0 || jsonscan.Opens(a.Text)) {
+		r.offerResponse(a, true)
+	}
+	if v := r.json(r.peek(parameters)); v != nil {
+		input.flaw = cmp.Or(input.flaw, dialect.StoredHistory(v))
+		if len(s.Tools) == 0 {
+			s.Tools = r.dialect.Tools(nil, v.Get("tools", "functions"))
+		}
+	}
+}
+
+// payload parses an attribute that holds a request or a response.
+func (r *reader) payload(a *trace.Attr) (v *jsonscan.Value, flaw string) {
+	text := a.Content()
+	if r.convention == &mlflow || r.convention == &langfuse || r.convention == &traceloop {
+		text = r.name(a)
+	}
+	if text == "" || text == "null" {
+		return nil, ""
+	}
+	return r.dialect.Payload(text)
+}
+
+func (r *reader) offerRequest(a *trace.Attr, isPayload bool) {
+	if a == nil || r.sides[in].isSound() {
+		return
+	}
+	v, flaw := r.payload(a)
+	request := r.dialect.Request(v)
+	r.sides[in].offer(side{messages: request.Messages, flaw: cmp.Or(flaw, request.Flaw), payload: isPayload && v.Kind() == jsonscan.Object})
+	if r.span.Model == "" && r.span.Kind == LLM {
+		r.span.Model = request.Model
+	}
+	if len(request.Tools) > 0 && (len(r.span.Tools) == 0 || r.span.Raw.Dropped.Attrs > 0) {
+		r.span.Tools = request.Tools
+	}
+}
+
+func (r *reader) offerResponse(a *trace.Attr, isPayload bool) {
+	if a == nil {
+		return
+	}
+	s, output := r.span, &r.sides[out]
+	v, flaw := r.payload(a)
+	response := r.dialect.Response(v)
+	// What a framework returns is not always the provider's response. One that is has an id or a usage.
+	isResponse := response.ID != "" || response.Usage != nil || v.Has("generations") || v.Has("choices")
+	if len(output.messages) > 0 && isPayload && !isResponse {
+		return
+	}
+	if isResponse && len(output.messages) > 0 && isFuller(response.Choices, output.messages) {
+		output.doubtful = true
+	}
+	output.offer(side{messages: response.Choices, flaw: cmp.Or(flaw, response.Flaw), payload: isPayload && isResponse})
+	if s.Kind != LLM {
+		return
+	}
+	s.ResponseID, s.Model = cmp.Or(s.ResponseID, response.ID), cmp.Or(s.Model, response.Model)
+	if s.Finish == "" && len(response.Choices) > 0 {
+		s.Finish = dialect.Finish(response.Choices[0].Finish)
+	}
+	if !s.Usage[dialect.InputTokens].OK && !s.Usage[dialect.OutputTokens].OK {
+		s.Usage = s.Usage.Or(dialect.ReadUsage(response.Usage))
+	}
+}
+
+// isFuller reports whether the choices of a payload have something that those from attributes lost.
+func isFuller(payload, attrs []dialect.Message) bool {
+	if len(payload) == 0 {
+		return false
+	}
+	p, a := &payload[0], &attrs[0]
+	return len(payload) != len(attrs) || len(p.ToolCalls) > len(a.ToolCalls) || p.Flaw != "" && a.Flaw == "" ||
+		p.Reasoning != "" && a.Reasoning == "" || p.Content != "" && a.Content == "" ||
+		len(p.ToolCalls) > 0 && len(a.ToolCalls) > 0 && a.ToolCalls[0].ID == "" && p.ToolCalls[0].ID != ""
+}

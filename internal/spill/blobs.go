@@ -1,0 +1,102 @@
+package spill
+
+import (
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/klauspost/compress/s2"
+)
+
+// compressFrom is the size from which a blob is compressed. Smaller ones hold little that repeats.
+const compressFrom = 8 << 10
+
+// A Ref says where a blob is.
+type Ref struct {
+	File, Offset int
+	Stored, Size int // its length on disk and in memory; it is compressed if they differ
+}
+
+// AppendRef appends r.
+func AppendRef(dst []byte, r Ref) []byte {
+	return AppendInt(AppendInt(AppendInt(AppendInt(dst, r.File), r.Offset), r.Stored), r.Size)
+}
+
+// Ref reads what AppendRef wrote.
+func (c *Cursor) Ref() Ref { return Ref{c.Int(), c.Int(), c.Int(), c.Int()} }
+
+// AppendBlob appends a blob as it is stored.
+func AppendBlob(dst, blob []byte) []byte {
+	if len(blob) >= compressFrom {
+		dst = slices.Grow(dst, s2.MaxEncodedLen(len(blob)))
+		if packed := s2.Encode(dst[len(dst):cap(dst)], blob); len(packed) < len(blob) {
+			return dst[:len(dst)+len(packed)]
+		}
+	}
+	return append(dst, blob...)
+}
+
+// maxOpen bounds the files that one Blobs keeps open.
+const maxOpen = 8
+
+// Blobs reads blobs from numbered files. It is not safe for concurrent use.
+type Blobs struct {
+	Path   func(file int) string
+	open   []blobFile // the last used comes last
+	packed []byte
+}
+
+type blobFile struct {
+	*os.File
+	number int
+}
+
+// Read appends a blob to dst.
+func (b *Blobs) Read(dst []byte, r Ref) ([]byte, error) {
+	f, err := b.file(r.File)
+	if err != nil {
+		return nil, err
+	}
+	dst = slices.Grow(dst, r.Size)[:len(dst)+r.Size]
+	blob := dst[len(dst)-r.Size:]
+	if r.Stored == r.Size {
+		_, err = f.ReadAt(blob, int64(r.Offset))
+	} else {
+		b.packed = slices.Grow(b.packed[:0], r.Stored)[:r.Stored]
+		if _, err = f.ReadAt(b.packed, int64(r.Offset)); err == nil {
+			_, err = s2.Decode(blob, b.packed)
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("read %s at byte %d: %w", f.Name(), r.Offset, err)
+	}
+	return dst, nil
+}
+
+func (b *Blobs) file(number int) (*os.File, error) {
+	var f blobFile
+	if i := slices.IndexFunc(b.open, func(f blobFile) bool { return f.number == number }); i >= 0 {
+		f = b.open[i]
+		b.open = slices.Delete(b.open, i, i+1)
+	} else {
+		file, err := os.Open(b.Path(number))
+		if err != nil {
+			return nil, err
+		}
+		f = blobFile{file, number}
+	}
+	if len(b.open) == maxOpen {
+		_ = b.open[0].Close()
+		b.open = slices.Delete(b.open, 0, 1)
+	}
+	b.open = append(b.open, f)
+	return f.File, nil
+}
+
+// Close closes the files.
+func (b *Blobs) Close() {
+	for _, f := range b.open {
+		_ = f.Close()
+	}
+	b.open = nil
+}

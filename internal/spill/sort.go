@@ -1,0 +1,154 @@
+package spill
+
+import (
+	"bytes"
+	"cmp"
+	"container/heap"
+	"encoding/binary"
+	"os"
+	"slices"
+
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
+)
+
+// maxRuns is how many sorted runs are merged at once. Each costs an open file and a buffer.
+const maxRuns = 64
+
+// A Sorter sorts records by their bytes, on disk once they outgrow its budget. Its first error comes back from Each.
+type Sorter struct {
+	dir     string
+	budget  int
+	data    []byte
+	entries []entry
+	runs    []string
+	err     error
+}
+
+// An entry is a record in data. Its first bytes settle most comparisons without a look there.
+type entry struct {
+	head       [2]uint64
+	start, end uint32
+}
+
+const entrySize = 24
+
+// NewSorter returns a Sorter that holds about budget bytes and writes the rest to files in dir.
+func NewSorter(dir string, budget int) *Sorter {
+	return &Sorter{dir: dir, budget: min(budget, 1<<30)}
+}
+
+// Add adds a copy of a record.
+func (s *Sorter) Add(record []byte) {
+	var head [16]byte
+	copy(head[:], record)
+	start := len(s.data)
+	s.data = append(s.data, record...)
+	s.entries = append(s.entries, entry{
+		[2]uint64{binary.BigEndian.Uint64(head[:]), binary.BigEndian.Uint64(head[8:])}, uint32(start), uint32(len(s.data)),
+	})
+	if len(s.data)+entrySize*len(s.entries) > s.budget {
+		s.writeRun(s.drain)
+	}
+}
+
+// AddString is Add for a string.
+func (s *Sorter) AddString(record string) { s.Add(jsonscan.Bytes(record)) }
+
+// Each passes the records to yield in order, and empties the Sorter. yield must not keep them.
+func (s *Sorter) Each(yield func(Cursor) error) error {
+	defer func() { *s = Sorter{dir: s.dir, budget: s.budget} }()
+	pass := func(record []byte) error { return yield(Cursor(jsonscan.View(record))) }
+	if s.err == nil && len(s.runs) == 0 {
+		return s.drain(pass)
+	}
+	s.writeRun(s.drain)
+	s.data, s.entries = nil, nil
+	for s.err == nil && len(s.runs) > maxRuns {
+		first := s.runs[:maxRuns]
+		s.runs = s.runs[maxRuns:]
+		s.writeRun(func(add func([]byte) error) error { return merge(first, add) })
+	}
+	if s.err != nil {
+		return s.err
+	}
+	return merge(s.runs, pass)
+}
+
+// drain yields the records in memory, in order, and forgets them.
+func (s *Sorter) drain(yield func([]byte) error) error {
+	data, entries := s.data, s.entries
+	s.data, s.entries = data[:0], entries[:0]
+	slices.SortFunc(entries, func(a, b entry) int {
+		switch {
+		case a.head[0] != b.head[0]:
+			return cmp.Compare(a.head[0], b.head[0])
+		case a.head[1] != b.head[1]:
+			return cmp.Compare(a.head[1], b.head[1])
+		}
+		return bytes.Compare(data[a.start:a.end], data[b.start:b.end])
+	})
+	for _, e := range entries {
+		if err := yield(data[e.start:e.end]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Sorter) writeRun(records func(add func([]byte) error) error) {
+	var list *List
+	if s.err == nil {
+		list, s.err = createRun(s.dir)
+	}
+	if s.err != nil {
+		s.data, s.entries = s.data[:0], s.entries[:0]
+		return
+	}
+	s.runs = append(s.runs, list.file.Name())
+	s.err = cmp.Or(records(func(record []byte) error { list.Add(record); return nil }), list.Close())
+}
+
+func createRun(dir string) (*List, error) {
+	f, err := os.CreateTemp(dir, "run-")
+	if err != nil {
+		return nil, err
+	}
+	return newList(f), nil
+}
+
+// merge yields the records of sorted runs in order, and removes the runs.
+func merge(runs []string, yield func([]byte) error) (err error) {
+	var readers runHeap
+	for _, path := range runs {
+		r, openErr := OpenList(path)
+		if openErr != nil {
+			return openErr
+		}
+		defer func() { err = cmp.Or(err, r.Close(), os.Remove(path)) }()
+		if _, ok := r.Next(); ok {
+			readers = append(readers, r)
+		}
+	}
+	for heap.Init(&readers); len(readers) > 0; {
+		if err := yield(readers[0].record); err != nil {
+			return err
+		}
+		if _, ok := readers[0].Next(); ok {
+			heap.Fix(&readers, 0)
+		} else {
+			heap.Pop(&readers)
+		}
+	}
+	return nil
+}
+
+type runHeap []*Reader
+
+func (h runHeap) Len() int           { return len(h) }
+func (h runHeap) Less(i, j int) bool { return bytes.Compare(h[i].record, h[j].record) < 0 }
+func (h runHeap) Swap(i, j int)      { h[i], h[j] = h[j], h[i] }
+func (h *runHeap) Push(r any)        { *h = append(*h, r.(*Reader)) }
+func (h *runHeap) Pop() any {
+	*h = (*h)[:len(*h)-1]
+	return nil
+}

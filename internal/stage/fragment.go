@@ -1,0 +1,160 @@
+package stage
+
+import (
+	"cmp"
+	"encoding/binary"
+	"math"
+
+	"github.com/otela-prep/otela-prep/internal/ingest"
+	"github.com/otela-prep/otela-prep/internal/normalize"
+	"github.com/otela-prep/otela-prep/internal/spill"
+	"github.com/otela-prep/otela-prep/internal/trace"
+)
+
+// A position orders what was read as the input does: by task, chunk, and place in the chunk.
+const positionSize = 12
+
+func appendPosition(dst []byte, task, chunk, n int) []byte {
+	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(dst, uint32(task)), uint32(chunk)), uint32(n))
+}
+
+// never is the time of what has none, so that it sorts last.
+const never = math.MaxInt64
+
+// A fragmentKey is all that the plan needs of a fragment: the spans of one trace in one chunk.
+type fragmentKey struct {
+	trace    string
+	position string
+	ref      spill.Ref
+	spans    int
+	start    int64
+	// A trace belongs to the session of its earliest span that names one. A sub-agent may name another.
+	session      string
+	sessionStart int64
+}
+
+func (k *fragmentKey) append(dst []byte, task, chunk, n int) []byte {
+	dst = spill.AppendRef(appendPosition(spill.AppendString(dst, k.trace), task, chunk, n), k.ref)
+	return spill.AppendFixed(spill.AppendString(spill.AppendFixed(spill.AppendInt(dst, k.spans), k.start), k.session), k.sessionStart)
+}
+
+func readFragmentKey(c spill.Cursor) fragmentKey {
+	return fragmentKey{c.String(), c.Take(positionSize), c.Ref(), c.Int(), c.Fixed(), c.String(), c.Fixed()}
+}
+
+// A decoder is a worker of the read stage.
+type decoder struct {
+	ingest.Decoder
+	normalizer *normalize.Normalizer
+	chunk      *ingest.Chunk
+
+	last     map[string]int // of each trace, its last span so far
+	first    []int          // of each trace, its first span
+	next     []int          // of each span, the next of its trace, or 0
+	keys     []fragmentKey
+	origin   *trace.Origin
+	originAs []byte
+	body     []byte
+	fragment []byte
+	stored   []byte
+}
+
+// spill decodes the decoder's chunk, and writes its fragments, their keys and its rejects.
+func (d *decoder) spill(t *readTask, chunk int) error {
+	batch := d.Decode(d.chunk)
+	if err := cmp.Or(t.noteRejects(batch.Rejects, chunk), d.check(batch.Spans, t.job.Check)); err != nil {
+		return err
+	}
+	d.group(batch.Spans)
+	d.keys, d.stored, d.originAs = d.keys[:0], d.stored[:0], nil
+	spans := 0
+	for _, first := range d.first {
+		key := d.encode(batch.Spans, first)
+		key.ref = spill.Ref{File: t.number, Offset: len(d.stored), Size: len(d.fragment)}
+		d.stored = spill.AppendBlob(d.stored, d.fragment)
+		key.ref.Stored = len(d.stored) - key.ref.Offset
+		d.keys, spans = append(d.keys, key), spans+key.spans
+	}
+
+	t.mu.Lock()
+	offset := t.size
+	t.size += len(d.stored)
+	for i := range d.keys {
+		d.keys[i].ref.Offset += offset
+		d.body = d.keys[i].append(d.body[:0], t.number, chunk, i)
+		t.keys.Add(d.body)
+	}
+	for _, file := range batch.Known {
+		t.result.Known[file-t.job.starts[t.number]] = true
+	}
+	t.result.Spans, t.result.Ignored = t.result.Spans+int64(spans), t.result.Ignored+int64(batch.Ignored)
+	t.mu.Unlock()
+
+	_, err := t.fragments.WriteAt(d.stored, int64(offset))
+	if cap(d.fragment) > 32<<20 { // a huge record must not leave its buffers behind
+		*d = decoder{normalizer: d.normalizer, chunk: &ingest.Chunk{}}
+	}
+	return err
+}
+
+func (d *decoder) check(spans []trace.Span, check func(*normalize.Span) error) (err error) {
+	var s normalize.Span
+	for i := 0; check != nil && i < len(spans) && err == nil; i++ {
+		s.Raw = spans[i]
+		s.Raw.Origin = cmp.Or(s.Raw.Origin, &trace.Origin{})
+		d.normalizer.Recycle()
+		d.normalizer.Normalize(&s)
+		err = check(&s)
+	}
+	return err
+}
+
+// group chains the spans of each trace.
+func (d *decoder) group(spans []trace.Span) {
+	if d.last == nil {
+		d.last = map[string]int{}
+	}
+	d.first, d.next = d.first[:0], append(d.next[:0], make([]int, len(spans))...)
+	for i := range spans {
+		if last, ok := d.last[spans[i].TraceID]; ok {
+			d.next[last] = i
+		} else {
+			d.first = append(d.first, i)
+		}
+		d.last[spans[i].TraceID] = i
+	}
+	clear(d.last)
+}
+
+// encode sets d.fragment to the chain of spans that begins at first.
+func (d *decoder) encode(spans []trace.Span, first int) fragmentKey {
+	key := fragmentKey{trace: spans[first].TraceID, start: never}
+	d.fragment = d.fragment[:0]
+	for i := first; i != 0 || len(d.fragment) == 0; i = d.next[i] {
+		s := &spans[i]
+		changed := d.originAs == nil || s.Origin != d.origin
+		if changed {
+			d.origin, d.originAs = s.Origin, trace.AppendOrigin(d.originAs[:0], s.Origin)
+		}
+		if changed || i == first {
+			d.fragment = spill.AppendString(d.fragment, d.originAs)
+		} else {
+			d.fragment = spill.AppendString(d.fragment, "")
+		}
+		d.fragment = trace.AppendRecord(d.fragment, s)
+
+		start := s.Start.Or(trace.Some[int64](never)).Value
+		if !s.Addendum {
+			key.spans, key.start = key.spans+1, min(key.start, start)
+		}
+		if s.ParentID == "" && !s.Addendum {
+			start-- // a root comes before the children that a coarse clock starts with it
+		}
+		if key.session == "" || start < key.sessionStart {
+			if session := d.normalizer.Session(s.Attrs); session != "" {
+				key.session, key.sessionStart = session, start
+			}
+		}
+	}
+	return key
+}

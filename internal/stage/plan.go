@@ -1,0 +1,103 @@
+package stage
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/otela-prep/otela-prep/internal/spill"
+	"github.com/otela-prep/otela-prep/spec"
+)
+
+// A Plan is what the input held, and how many parts it makes.
+type Plan struct {
+	Weights      []int64 // of each part, about its bytes
+	Inputs       []spec.Input
+	Ignored      int64 // records that belong to no span
+	Rejects      int64
+	FirstRejects []Reject
+}
+
+// Parts returns the number of parts.
+func (p *Plan) Parts() int { return len(p.Weights) }
+
+// Skipped returns the files that are not traces.
+func (p *Plan) Skipped() (paths []string) {
+	for _, input := range p.Inputs {
+		if input.Skipped {
+			paths = append(paths, input.Path)
+		}
+	}
+	return paths
+}
+
+// Plan runs the plan stage, unless that has been done, and returns its result.
+func (j *Job) Plan(ctx context.Context) (*Plan, error) {
+	if !j.isDone("plan", 0) {
+		j.Counter("plan", 0)
+		if err := j.attempt("plan", 0, func(dir string) (any, error) { return j.plan(ctx, dir) }); err != nil {
+			return nil, err
+		}
+	}
+	p, err := j.Planned()
+	if err == nil && j.Strict && p.Rejects > 0 {
+		return nil, p.FirstRejects[0]
+	}
+	return p, err
+}
+
+// Planned returns the result of the plan stage.
+func (j *Job) Planned() (*Plan, error) {
+	p := &Plan{}
+	return p, j.result("plan", 0, p)
+}
+
+func (j *Job) plan(ctx context.Context, dir string) (*Plan, error) {
+	p, spans, paths := &Plan{}, int64(0), j.Paths()
+	var known []bool
+	byTrace := spill.NewSorter(j.TempDir(), j.SortMemory())
+	for task := range j.ReadTasks() {
+		var r readResult
+		if err := cmp.Or(j.result("read", task, &r), ctx.Err()); err != nil {
+			return nil, err
+		}
+		for i, size := range r.Bytes {
+			p.Inputs = append(p.Inputs, spec.Input{Path: paths[len(p.Inputs)], Bytes: size, Skipped: !r.Known[i]})
+		}
+		known, spans, p.Ignored = append(known, r.Known...), spans+r.Spans, p.Ignored+r.Ignored
+		err := spill.ReadList(filepath.Join(j.taskDir("read", task), keysFile), func(key spill.Cursor) error {
+			byTrace.AddString(string(key))
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	if err := j.gatherRejects(dir, p, known); err != nil {
+		return nil, err
+	}
+	if spans == 0 {
+		return nil, j.noSpans(p)
+	}
+	o := orderer{ctx: ctx, bySession: spill.NewSorter(j.TempDir(), j.SortMemory()), inOrder: spill.NewSorter(j.TempDir(), j.SortMemory())}
+	if err := o.sort(byTrace); err != nil {
+		return nil, err
+	}
+	return p, o.cut(dir, p)
+}
+
+func (j *Job) noSpans(p *Plan) error {
+	text := "no spans in " + strings.Join(j.Inputs[:min(len(j.Inputs), 3)], ", ")
+	switch skipped := p.Skipped(); {
+	case p.Rejects > 0:
+		return fmt.Errorf("%s: %w", text, p.FirstRejects[0])
+	case len(skipped) == len(p.Inputs) && len(skipped) == 1:
+		return fmt.Errorf("%s: %s is in no trace format that otela-prep knows; docs/inputs.md lists them", text, skipped[0])
+	case len(skipped) == len(p.Inputs):
+		return fmt.Errorf("%s: none of the %d files is in a trace format that otela-prep knows; docs/inputs.md lists them", text, len(skipped))
+	}
+	return errors.New(text + ": the files hold only logs, metrics, scores or empty requests")
+}

@@ -1,0 +1,166 @@
+package stage
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/otela-prep/otela-prep/internal/ingest"
+	"github.com/otela-prep/otela-prep/internal/normalize"
+	"github.com/otela-prep/otela-prep/internal/spill"
+)
+
+// The files of a read task.
+const (
+	fragmentsFile = "fragments"
+	keysFile      = "keys"
+	rejectsFile   = "rejects"
+)
+
+// readResult is the result of a read task.
+type readResult struct {
+	Spans, Ignored int64
+	Bytes          []int64 // of each of its files
+	Known          []bool  // whether each holds a known format
+}
+
+// ReadTasks returns the number of read tasks.
+func (j *Job) ReadTasks() int { return len(j.starts) - 1 }
+
+// Read runs the read tasks from first up to end. Several tasks are split at once, and any free decoder takes the next
+// chunk of any of them, so one large file keeps every core busy, and so do many small ones.
+func (j *Job) Read(ctx context.Context, first, end int) error {
+	decoders := make(chan *decoder, j.Workers)
+	for range j.Workers {
+		decoders <- &decoder{normalizer: normalize.New(j.Mapping), chunk: &ingest.Chunk{}}
+	}
+	count := j.Counter("read", j.inputBytes(j.starts[first], j.starts[end]))
+	return Parallel(ctx, j.Workers, first, end, func() func(context.Context, int) error {
+		splitter := &ingest.Splitter{TempDir: j.TempDir(), Columns: j.Columns}
+		return func(ctx context.Context, task int) error {
+			if j.isDone("read", task) {
+				count(j.inputBytes(j.starts[task], j.starts[task+1]))
+				return nil
+			}
+			return j.attempt("read", task, func(dir string) (any, error) {
+				t := &readTask{job: j, number: task, count: count}
+				err := t.create(dir)
+				if err == nil {
+					err = t.run(ctx, splitter, decoders)
+				}
+				return &t.result, cmp.Or(err, t.close())
+			})
+		}
+	})
+}
+
+// A readTask reads a run of input files.
+type readTask struct {
+	job    *Job
+	number int
+	count  func(int64)
+
+	mu            sync.Mutex
+	fragments     *os.File
+	size          int // of fragments, with the room that decoders have claimed
+	keys, rejects *spill.List
+	result        readResult
+}
+
+func (t *readTask) create(dir string) (err error) {
+	files := t.job.starts[t.number+1] - t.job.starts[t.number]
+	t.result = readResult{Bytes: make([]int64, files), Known: make([]bool, files)}
+	if t.fragments, err = os.Create(filepath.Join(dir, fragmentsFile)); err == nil {
+		if t.keys, err = spill.CreateList(filepath.Join(dir, keysFile)); err == nil {
+			t.rejects, err = spill.CreateList(filepath.Join(dir, rejectsFile))
+		}
+	}
+	return err
+}
+
+func (t *readTask) close() error {
+	return cmp.Or(t.fragments.Close(), t.keys.Close(), t.rejects.Close())
+}
+
+func (t *readTask) run(ctx context.Context, splitter *ingest.Splitter, decoders chan *decoder) error {
+	group, ctx := errgroup.WithContext(ctx)
+	chunks := 0
+	splitter.Emit = func(full *ingest.Chunk) (*ingest.Chunk, error) {
+		select {
+		case <-ctx.Done():
+			return full, ctx.Err()
+		case d := <-decoders:
+			spare, number := d.chunk, chunks
+			d.chunk, chunks = full, chunks+1
+			group.Go(func() error {
+				defer func() { decoders <- d }()
+				return d.spill(t, number)
+			})
+			return spare, nil
+		}
+	}
+	var err error
+	for file := t.job.starts[t.number]; file < t.job.starts[t.number+1] && err == nil; file++ {
+		err = t.split(ctx, splitter, file)
+	}
+	if err == nil {
+		err = splitter.Flush()
+	}
+	return cmp.Or(group.Wait(), err)
+}
+
+func (t *readTask) split(ctx context.Context, splitter *ingest.Splitter, number int) error {
+	file := t.job.Files[number]
+	r, err := file.Open(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = r.Close() }()
+	counted := &countingReader{ctx: ctx, r: r, count: t.count}
+	if file.Version == "" {
+		counted.r = interruptible(ctx, r)
+	} else {
+		counted.r = io.LimitReader(r, file.Size) // a writer may still be appending, and every attempt must see the same
+	}
+	if err := splitter.Split(number, file.Path, counted); err != nil {
+		if errors.Is(err, context.Canceled) {
+			return err
+		}
+		return fmt.Errorf("read %s: %w", file.Path, err)
+	}
+	t.count(max(0, file.Size-counted.bytes))
+	t.result.Bytes[number-t.job.starts[t.number]] = max(file.Size, counted.bytes)
+	return nil
+}
+
+type countingReader struct {
+	ctx   context.Context
+	r     io.Reader
+	count func(int64)
+	bytes int64
+}
+
+func (c *countingReader) Read(p []byte) (int, error) {
+	n, err := c.r.Read(p)
+	c.bytes += int64(n)
+	c.count(int64(n))
+	return n, cmp.Or(c.ctx.Err(), err)
+}
+
+// interruptible returns a reader that gives up when ctx is done, though r, a pipe or a terminal, may wait for ever.
+func interruptible(ctx context.Context, r io.Reader) io.Reader {
+	out, in := io.Pipe()
+	context.AfterFunc(ctx, func() { in.CloseWithError(ctx.Err()) })
+	go func() {
+		_, err := io.CopyBuffer(in, struct{ io.Reader }{r}, make([]byte, 1<<20))
+		in.CloseWithError(err)
+	}()
+	return out
+}

@@ -1,0 +1,113 @@
+package stage
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// A receipt is in the folder of a finished task. Work files are not synced, so their sizes show whether a machine that
+// lost power kept them.
+type receipt struct {
+	Sizes  map[string]int64
+	Result json.RawMessage
+}
+
+const receiptName = "done.json"
+
+func (j *Job) taskDir(stage string, task int) string {
+	return filepath.Join(j.WorkDir, fmt.Sprintf("%s-%05d", stage, task))
+}
+
+// result reads the result of a finished task.
+func (j *Job) result(stage string, task int, v any) error {
+	var r receipt
+	if err := readJSON(filepath.Join(j.taskDir(stage, task), receiptName), &r); err != nil {
+		return fmt.Errorf("task %d of the %s stage has not been run: %w", task, stage, err)
+	}
+	return json.Unmarshal(r.Result, v)
+}
+
+func (j *Job) isDone(stage string, task int) bool {
+	var r receipt
+	dir := j.taskDir(stage, task)
+	if readJSON(filepath.Join(dir, receiptName), &r) != nil {
+		return false
+	}
+	for name, size := range r.Sizes {
+		if info, err := os.Stat(filepath.Join(dir, name)); err != nil || info.Size() != size {
+			return false
+		}
+	}
+	return true
+}
+
+// attempt runs a task in a folder of its own, and then gives that the task's name. If another attempt has finished
+// first, its folder stands: other tasks may be reading it.
+func (j *Job) attempt(stage string, task int, run func(dir string) (result any, err error)) error {
+	final := j.taskDir(stage, task)
+	dir, err := os.MkdirTemp(j.TempDir(), filepath.Base(final)+"-")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.RemoveAll(dir) }()
+	result, err := run(dir)
+	if err != nil {
+		return err
+	}
+	r := receipt{Sizes: map[string]int64{}}
+	if r.Result, err = json.Marshal(result); err != nil {
+		return err
+	}
+	err = fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		info, err := entry.Info()
+		if err == nil {
+			r.Sizes[name] = info.Size()
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	if err := WriteJSON(filepath.Join(dir, receiptName), r); err != nil {
+		return err
+	}
+	if os.Rename(dir, final) == nil || j.isDone(stage, task) {
+		return nil
+	}
+	if err := os.RemoveAll(final); err != nil {
+		return err
+	}
+	return os.Rename(dir, final)
+}
+
+// Parallel runs the tasks from first up to end on some goroutines, each with a function from newWorker. It stops at
+// the first error.
+func Parallel(ctx context.Context, workers, first, end int, newWorker func() func(ctx context.Context, task int) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	var taken atomic.Int64
+	for range min(workers, end-first) {
+		group.Go(func() error {
+			for run := newWorker(); ctx.Err() == nil; {
+				task := first + int(taken.Add(1)) - 1
+				if task >= end {
+					return nil
+				}
+				if err := run(ctx, task); err != nil {
+					return err
+				}
+			}
+			return ctx.Err()
+		})
+	}
+	return group.Wait()
+}

@@ -1,0 +1,168 @@
+// Package tables turns traces into the rows of the tables, in Arrow record batches.
+package tables
+
+import (
+	"encoding/binary"
+	"math"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/internal/trace"
+)
+
+// A batch becomes a row group. A larger one compresses better, and costs each worker its size for each table.
+const (
+	maxBatchRows  = 64 << 10
+	maxBatchBytes = 12 << 20
+)
+
+// A Builder collects the rows of one table. Cells are added in the order of the columns, and End ends the row. It
+// writes Arrow's buffers itself and reuses them, which Arrow's builders do not. A nil Builder is for a table that is
+// not wanted: check for it before making a row.
+type Builder struct {
+	// Emit takes a batch, and must not keep it.
+	Emit func(arrow.RecordBatch) error
+	// Scrub, if set, is applied to each cell added with Text or Build.
+	Scrub func(string) string
+	// MaxRows is the most rows in a batch.
+	MaxRows int
+
+	schema  *arrow.Schema
+	columns []column
+	next    int // the column of the next cell
+	rows    int
+	size    int
+	err     error
+}
+
+type column struct {
+	data    []byte
+	ends    []int64 // of strings, after a first 0
+	valid   []byte  // a bitmap
+	nulls   int
+	width   int // of a number; 0 for strings
+	offsets []int32
+}
+
+// NewBuilder returns a Builder for columns of strings, large strings, int32, int64 and float64.
+func NewBuilder(schema *arrow.Schema, emit func(arrow.RecordBatch) error) *Builder {
+	b := &Builder{Emit: emit, MaxRows: maxBatchRows, schema: schema, columns: make([]column, schema.NumFields())}
+	for i := range b.columns {
+		if fixed, ok := schema.Field(i).Type.(arrow.FixedWidthDataType); ok {
+			b.columns[i].width = fixed.Bytes()
+		}
+		b.columns[i].ends = []int64{0}
+	}
+	return b
+}
+
+func (b *Builder) cell(valid bool) *column {
+	c := &b.columns[b.next]
+	if b.next++; b.rows&7 == 0 {
+		c.valid = append(c.valid, 0xff)
+	}
+	if !valid {
+		c.valid[b.rows>>3] &^= 1 << (b.rows & 7)
+		c.nulls++
+	}
+	return c
+}
+
+// Opt adds a string that may be null.
+func (b *Builder) Opt(s trace.Opt[string]) *Builder {
+	c := b.cell(s.OK)
+	c.data = append(c.data, s.Value...)
+	c.ends = append(c.ends, int64(len(c.data)))
+	b.size += len(s.Value)
+	return b
+}
+
+// String adds a string, or a null if it is empty.
+func (b *Builder) String(s string) *Builder { return b.Opt(trace.Opt[string]{Value: s, OK: s != ""}) }
+
+// Text adds users' text, which may be empty or null.
+func (b *Builder) Text(s string, valid bool) *Builder {
+	if b.Scrub != nil {
+		s = b.Scrub(s)
+	}
+	return b.Opt(trace.Opt[string]{Value: s, OK: valid})
+}
+
+// Build adds users' text that write appends in place, or a null.
+func (b *Builder) Build(valid bool, write func(dst []byte) []byte) *Builder {
+	c := b.cell(valid)
+	if start := len(c.data); valid {
+		if c.data = write(c.data); b.Scrub != nil {
+			c.data = append(c.data[:start], b.Scrub(jsonscan.View(c.data[start:]))...)
+		}
+		b.size += len(c.data) - start
+	}
+	c.ends = append(c.ends, int64(len(c.data)))
+	return b
+}
+
+// OptInt adds an integer that may be null.
+func (b *Builder) OptInt(n trace.Opt[int64]) *Builder {
+	if c := b.cell(n.OK); c.width == 4 {
+		c.data = binary.NativeEndian.AppendUint32(c.data, uint32(n.Value))
+	} else {
+		c.data = binary.NativeEndian.AppendUint64(c.data, uint64(n.Value))
+	}
+	return b
+}
+
+// Int adds an integer.
+func (b *Builder) Int(n int) *Builder { return b.OptInt(trace.Some(int64(n))) }
+
+// Float adds a float that may be null.
+func (b *Builder) Float(f trace.Opt[float64]) *Builder {
+	return b.OptInt(trace.Opt[int64]{Value: int64(math.Float64bits(f.Value)), OK: f.OK})
+}
+
+// End ends a row, and emits the batch if that is full. An error comes back from Flush.
+func (b *Builder) End() {
+	if b.next != len(b.columns) {
+		panic("tables: a row does not have the columns of its schema")
+	}
+	if b.next, b.rows = 0, b.rows+1; b.rows >= b.MaxRows || b.size >= maxBatchBytes {
+		_ = b.Flush()
+	}
+}
+
+// Flush emits the rows so far, if there are any.
+func (b *Builder) Flush() error {
+	if b.rows > 0 && b.err == nil {
+		arrays := make([]arrow.Array, len(b.columns))
+		for i := range b.columns {
+			arrays[i] = b.columns[i].array(b.schema.Field(i).Type, b.rows)
+		}
+		b.err = b.Emit(array.NewRecordBatch(b.schema, arrays, int64(b.rows)))
+	}
+	for i := range b.columns {
+		c := &b.columns[i]
+		if cap(c.data) > 2*maxBatchBytes {
+			c.data = nil
+		}
+		c.data, c.ends, c.valid, c.nulls = c.data[:0], c.ends[:1], c.valid[:0], 0
+	}
+	b.rows, b.size = 0, 0
+	return b.err
+}
+
+func (c *column) array(kind arrow.DataType, rows int) arrow.Array {
+	buffers := []*memory.Buffer{memory.NewBufferBytes(c.valid)}
+	switch kind.ID() {
+	case arrow.LARGE_STRING:
+		buffers = append(buffers, memory.NewBufferBytes(arrow.GetBytes(c.ends)))
+	case arrow.STRING:
+		c.offsets = c.offsets[:0]
+		for _, end := range c.ends {
+			c.offsets = append(c.offsets, int32(end))
+		}
+		buffers = append(buffers, memory.NewBufferBytes(arrow.GetBytes(c.offsets)))
+	}
+	return array.MakeFromData(array.NewData(kind, rows, append(buffers, memory.NewBufferBytes(c.data)), nil, c.nulls, 0))
+}

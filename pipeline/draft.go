@@ -1,0 +1,117 @@
+package pipeline
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/otela-prep/otela-prep/internal/shard"
+	"github.com/otela-prep/otela-prep/spec"
+)
+
+// A draft is a dataset being put together. Finished files are hashed and synced while others are still being written.
+type draft struct {
+	dir     string
+	sealing errgroup.Group
+	mu      sync.Mutex
+	files   []spec.File
+}
+
+func newDraft(dir string, workers int) *draft {
+	d := &draft{dir: dir}
+	d.sealing.SetLimit(workers + 8) // a sync waits for the disk, not for a core
+	return d
+}
+
+func (d *draft) path(relative string) string {
+	return filepath.Join(d.dir, filepath.FromSlash(relative))
+}
+
+func (d *draft) relative(path string) string { return filepath.ToSlash(path[len(d.dir)+1:]) }
+
+// add takes a finished file. An error comes back from list.
+func (d *draft) add(file spec.File) {
+	d.sealing.Go(func() (err error) {
+		synced := make(chan error, 1)
+		go func() { synced <- syncFile(d.path(file.Path)) }()
+		file.SHA256, file.Bytes, err = shard.Checksum(d.path(file.Path))
+		err = cmp.Or(<-synced, err)
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.files = append(d.files, file)
+		return err
+	})
+}
+
+func syncFile(path string) error {
+	f, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(f.Sync(), f.Close())
+}
+
+// link adds a work file, which stays where it is in case this run is stopped.
+func (d *draft) link(from string, file spec.File) error {
+	to := d.path(file.Path)
+	err := os.MkdirAll(filepath.Dir(to), 0o777)
+	if err == nil && os.Link(from, to) != nil {
+		err = copyFile(from, to)
+	}
+	if err == nil {
+		d.add(file)
+	}
+	return err
+}
+
+func copyFile(from, to string) error {
+	src, err := os.Open(from)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = src.Close() }()
+	dst, err := os.Create(to)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(dst, src)
+	return cmp.Or(err, dst.Close())
+}
+
+func (d *draft) wait() { _ = d.sealing.Wait() }
+
+// list sets the manifest's files to those added so far.
+func (d *draft) list(m *spec.Manifest) error {
+	err := d.sealing.Wait()
+	m.Files = slices.SortedFunc(slices.Values(d.files), func(a, b spec.File) int {
+		// Past 99,999 a number has more digits, and must still come later.
+		stem := func(f spec.File) string { return f.Path[:strings.LastIndexByte(f.Path, '-')+1] }
+		number := func(f spec.File) int { return strings.IndexAny(f.Path[len(stem(f)):], "./") }
+		return cmp.Or(strings.Compare(stem(a), stem(b)), number(a)-number(b), strings.Compare(a.Path, b.Path))
+	})
+	return err
+}
+
+// seal writes the manifest, which comes last.
+func (d *draft) seal(m *spec.Manifest) error {
+	if err := d.list(m); err != nil {
+		return err
+	}
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(m); err != nil {
+		return err
+	}
+	path := d.path("manifest.json")
+	return cmp.Or(os.WriteFile(path, shard.Seal(text.Bytes()), 0o666), syncFile(path))
+}

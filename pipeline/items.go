@@ -1,0 +1,147 @@
+package pipeline
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"encoding/gob"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/otela-prep/otela-prep/internal/dedupe"
+	"github.com/otela-prep/otela-prep/internal/tables"
+)
+
+// An item is a conversation and its examples, or with --unit message the examples of a span, on the way from the write
+// stage to the publish stage.
+type item struct {
+	Split       int
+	ID, Session string
+	TraceIDs    []string
+	SpanID      string // with --unit message
+	Messages    int
+	LineSize    int
+	Weights     []int // where in the line each message's weight is
+	Calls       []itemCall
+	Examples    []itemExample
+	Repeated    int
+}
+
+// An itemCall is a model call that is trained, unless it turns out to be a duplicate.
+type itemCall struct {
+	Row     tables.ModelCall
+	Message int
+	Extra   bool
+}
+
+type itemExample struct {
+	Offset          int64 // of its ids in the part's tokens, where its mask follows them
+	Tokens, Trained int
+	Replies         []int
+	Truncated       bool
+}
+
+// The work files of a part.
+const (
+	itemsFile  = "items"
+	linesFile  = "lines"
+	tokensFile = "tokens"
+)
+
+// A bufferedFile is a file being written. A nil one can be closed.
+type bufferedFile struct {
+	*bufio.Writer
+	file *os.File
+}
+
+func createBuffered(path string) (*bufferedFile, error) {
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return nil, err
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return nil, err
+	}
+	return &bufferedFile{bufio.NewWriterSize(file, 128<<10), file}, nil
+}
+
+func (f *bufferedFile) close() error {
+	if f == nil {
+		return nil
+	}
+	return cmp.Or(f.Flush(), f.file.Close())
+}
+
+type itemWriter struct {
+	items, lines, tokens *bufferedFile
+	encoder              *gob.Encoder
+	keys                 *dedupe.Keys
+	count                int
+	offset               int64
+}
+
+// createItems returns a writer that can be closed, after an error too.
+func createItems(dir, dedupeMode string) (*itemWriter, error) {
+	w, errs := &itemWriter{}, [4]error{}
+	w.keys, errs[0] = dedupe.CreateKeys(dir, dedupeMode)
+	w.items, errs[1] = createBuffered(filepath.Join(dir, itemsFile))
+	w.lines, errs[2] = createBuffered(filepath.Join(dir, linesFile))
+	w.tokens, errs[3] = createBuffered(filepath.Join(dir, tokensFile))
+	w.encoder = gob.NewEncoder(w.items)
+	return w, cmp.Or(errs[:]...)
+}
+
+func (w *itemWriter) addTokens(ids []int32, mask []uint8) (itemExample, error) {
+	x := itemExample{Offset: w.offset, Tokens: len(ids), Trained: bytes.Count(mask, []byte{1})}
+	w.offset += 5 * int64(len(ids))
+	_, _ = w.tokens.Write(arrow.GetBytes(ids))
+	_, err := w.tokens.Write(mask)
+	return x, err
+}
+
+func (w *itemWriter) add(it *item, line []byte) error {
+	w.count, it.LineSize = w.count+1, len(line)
+	_, err := w.lines.Write(line)
+	return cmp.Or(err, w.encoder.Encode(it))
+}
+
+func (w *itemWriter) close() error {
+	return cmp.Or(w.keys.Close(), w.items.close(), w.lines.close(), w.tokens.close())
+}
+
+// readItems passes the items of a part to yield, with their lines. It may keep an item, but not a line.
+func readItems(dir string, yield func(n int, it *item, line []byte) error) error {
+	items, err := os.Open(filepath.Join(dir, itemsFile))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = items.Close() }()
+	lines, err := os.Open(filepath.Join(dir, linesFile))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = lines.Close() }()
+	decoder, text := gob.NewDecoder(items), bufio.NewReader(lines)
+	var line []byte
+	for n := 0; ; n++ {
+		var it item
+		err := decoder.Decode(&it)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if line = slices.Grow(line[:0], it.LineSize)[:it.LineSize]; err == nil {
+			_, err = io.ReadFull(text, line)
+		}
+		if err == nil {
+			err = yield(n, &it, line)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}

@@ -1,0 +1,139 @@
+package pipeline
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/otela-prep/otela-prep/internal/dedupe"
+	"github.com/otela-prep/otela-prep/internal/features"
+	"github.com/otela-prep/otela-prep/internal/ingest"
+	"github.com/otela-prep/otela-prep/internal/normalize"
+	"github.com/otela-prep/otela-prep/internal/reason"
+	"github.com/otela-prep/otela-prep/internal/shard"
+	"github.com/otela-prep/otela-prep/spec"
+)
+
+// Options are the flags of the main job, which docs/cli.md describes. A zero value means the flag's default.
+type Options struct {
+	Inputs []string `json:"-"` // files, folders, s3:// prefixes, or "-" for standard input
+	Out    string   `json:"-"`
+
+	Tokenizer    string         `json:"tokenizer"` // a Hub id, a folder, a tokenizer.json or "bytes"; empty for no tokens
+	ChatTemplate string         `json:"chat_template"`
+	TemplateVars map[string]any `json:"template_var"` // marshalled as JSON
+	Unit         string         `json:"unit"`         // conversation, call or message
+	TrainOn      string         `json:"train_on"`     // produced, assistant, last or all
+	Merge        string         `json:"merge"`        // exact or always
+	MaxLength    int            `json:"max_length"`
+	Overflow     string         `json:"overflow"` // split, drop or truncate
+	Pack         bool           `json:"pack"`
+
+	Format       string   `json:"format"` // safetensors or npy
+	ShardSize    int64    `json:"shard_size"`
+	DType        string   `json:"dtype"`
+	TensorTables []string `json:"tensor_tables"` // nil for spans and traces; empty for none
+	ChatFormat   string   `json:"chat_format"`   // hf or openai
+
+	Validation float64 `json:"validation"`
+	Test       float64 `json:"test"`
+	Seed       int64   `json:"seed"`
+
+	Where  string            `json:"where"`
+	Tags   map[string]string `json:"tags"`   // an expression for each
+	Scores string            `json:"scores"` // a CSV or JSONL file
+	Keep   []string          `json:"keep"`   // of failed, length_limit, content_filter and invalid_arguments
+	Dedupe string            `json:"dedupe"` // exact, near or none
+
+	Redact         string            `json:"redact"` // secrets, pii or none
+	RedactTables   bool              `json:"redact_tables"`
+	RedactPatterns map[string]string `json:"redact_patterns"` // a regular expression for each name
+
+	Mapping map[string][]string `json:"mapping"` // for each field, the attributes that hold it
+	Columns map[string]string   `json:"columns"` // for each field of a flat file, its column
+
+	// The rest do not change the dataset.
+	Workers   int    `json:"-"`
+	Memory    int64  `json:"-"` // in bytes. Run sizes its buffers by it, and leaves debug.SetMemoryLimit to the program
+	WorkDir   string `json:"-"`
+	Strict    bool   `json:"-"`
+	Overwrite bool   `json:"-"`
+	// Progress, if set, is told how far a stage has come; total is 0 if it is not known. It is called by one goroutine
+	// at a time, and should return at once.
+	Progress func(stage string, done, total int64) `json:"-"`
+}
+
+// ErrOptions is matched, with errors.Is, by the errors that come of wrong Options.
+var ErrOptions = errors.New("wrong options")
+
+type optionsError struct{ error }
+
+func (optionsError) Is(target error) bool { return target == ErrOptions }
+
+var keepable = []string{reason.Failed, reason.LengthLimit, reason.ContentFilter, reason.InvalidArguments}
+
+// settle fills in the defaults, and checks what can be checked without reading a file.
+func (o *Options) settle() error {
+	o.ShardSize = cmp.Or(o.ShardSize, 256<<20)
+	if o.TensorTables == nil {
+		o.TensorTables = []string{"spans", "traces"}
+	}
+	errs := []error{
+		oneOf("unit", &o.Unit, "conversation", "call", "message"),
+		oneOf("train-on", &o.TrainOn, "produced", "assistant", "last", "all"),
+		oneOf("merge", &o.Merge, "exact", "always"),
+		oneOf("overflow", &o.Overflow, "split", "drop", "truncate"),
+		oneOf("format", &o.Format, shard.Safetensors, shard.NPY),
+		oneOf("dtype", &o.DType, append([]string{"float32"}, slices.Sorted(maps.Keys(features.DTypes))...)...),
+		oneOf("chat-format", &o.ChatFormat, "hf", "openai"),
+		oneOf("dedupe", &o.Dedupe, dedupe.Exact, dedupe.Near, dedupe.None),
+		oneOf("redact", &o.Redact, "secrets", "pii", "none"),
+		normalize.Mapping(o.Mapping).Check(),
+		ingest.Columns(o.Columns).Check(),
+	}
+	// model_calls is finished only when the tensors are being made.
+	withTensors := slices.DeleteFunc(spec.Tables(), func(name string) bool { return name == "model_calls" })
+	for _, table := range o.TensorTables {
+		table = cmp.Or(table, `""`)
+		errs = append(errs, oneOf("tensor-tables", &table, withTensors...))
+	}
+	for _, kept := range o.Keep {
+		errs = append(errs, oneOf("keep", &kept, keepable...))
+	}
+	o.TensorTables = slices.DeleteFunc(withTensors, func(name string) bool { return !slices.Contains(o.TensorTables, name) })
+	return cmp.Or(cmp.Or(errs...), o.checkTogether())
+}
+
+// oneOf checks a value. The first choice is the default.
+func oneOf(flag string, value *string, choices ...string) error {
+	if *value = cmp.Or(*value, choices[0]); slices.Contains(choices, *value) {
+		return nil
+	}
+	return fmt.Errorf("--%s cannot be %q; choose from %s", flag, *value, strings.Join(slices.Compact(slices.Sorted(slices.Values(choices))), ", "))
+}
+
+func (o *Options) checkTogether() error {
+	for _, rule := range []struct {
+		broken bool
+		text   string
+	}{
+		{len(o.Inputs) == 0, "no input was given"},
+		{o.Out == "", "--out is needed: the folder to write the dataset to"},
+		{o.MaxLength < 0 || o.Workers < 0 || o.Memory < 0 || o.ShardSize < 0, "--max-length, --workers, --memory and --shard-size must not be negative"},
+		{o.Pack && o.MaxLength == 0, "--pack needs --max-length"},
+		{o.Tokenizer == "" && (o.MaxLength > 0 || o.ChatTemplate != "" || len(o.TemplateVars) > 0 || o.Unit != "conversation"),
+			"--max-length, --pack, --unit, --chat-template and --template-var need --tokenizer"},
+		{o.Unit == "message" && (o.ChatTemplate != "" || o.Pack), "--unit message takes neither --chat-template nor --pack"},
+		{!(o.Validation >= 0 && o.Test >= 0 && o.Validation+o.Test <= 1), "--validation and --test are fractions, which together must not be over 1"},
+		{o.Format == shard.NPY && o.DType == shard.BFloat16.Name, "npy files cannot hold bfloat16"},
+		{o.Redact == "none" && (o.RedactTables || len(o.RedactPatterns) > 0), "--redact none goes with neither --redact-tables nor redact_patterns"},
+	} {
+		if rule.broken {
+			return errors.New(rule.text)
+		}
+	}
+	return nil
+}

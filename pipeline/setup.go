@@ -1,0 +1,124 @@
+package pipeline
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/otela-prep/otela-prep/internal/choose"
+	"github.com/otela-prep/otela-prep/internal/normalize"
+	"github.com/otela-prep/otela-prep/internal/redact"
+	"github.com/otela-prep/otela-prep/internal/stage"
+	"github.com/otela-prep/otela-prep/internal/target"
+	"github.com/otela-prep/otela-prep/tokenize"
+)
+
+// A run is Options made ready.
+type run struct {
+	Options
+	tokenizer *tokenize.Tokenizer // nil for no tokens
+	toolFault error               // why the chat template cannot show tools, if it cannot
+	rules     *choose.Rules
+	redaction *redact.Rules // nil for none
+	target    *target.Target
+	job       *stage.Job
+}
+
+// newRun does all that can fail because of the options, before any work.
+func newRun(ctx context.Context, o Options, shared bool) (r *run, err error) {
+	r = &run{Options: o}
+	if err := r.compile(); err != nil {
+		return nil, optionsError{err}
+	}
+	if r.Scores != "" {
+		if r.rules.Scores, err = choose.ReadScores(ctx, r.Scores); err != nil {
+			return nil, err
+		}
+	}
+	if r.Tokenizer != "" {
+		r.tokenizer, err = tokenize.Load(ctx, r.Tokenizer, tokenize.Options{
+			ChatTemplate: r.ChatTemplate, Variables: r.TemplateVars, PerCall: r.Unit == "call", MergeAlways: r.Merge == "always",
+			TrainAll: r.TrainOn == "all", MaxLength: r.MaxLength, Overflow: r.Overflow, NoTemplate: r.Unit == "message",
+		})
+		if err != nil {
+			return nil, err
+		}
+		r.toolFault = r.tokenizer.CheckTools()
+	}
+	r.target, err = target.Claim(r.Out, r.Overwrite, shared)
+	return r, err
+}
+
+func (r *run) compile() (err error) {
+	if err := r.settle(); err != nil {
+		return err
+	}
+	if r.rules, err = choose.Compile(r.Where, r.Tags); err != nil || r.Redact == "none" {
+		return err
+	}
+	options := redact.Options{PII: r.Redact == "pii"}
+	for _, name := range slices.Sorted(maps.Keys(r.RedactPatterns)) {
+		options.Patterns = append(options.Patterns, redact.Pattern{Name: name, Regexp: r.RedactPatterns[name]})
+	}
+	r.redaction, err = redact.New(options)
+	return err
+}
+
+func (r *run) workDir() string {
+	if r.WorkDir == "" {
+		return r.target.WorkDir()
+	}
+	// Runs that share a --work-dir must not share a folder in it.
+	dir := r.target.Dir()
+	return filepath.Join(r.WorkDir, fmt.Sprintf("%s-%.6x%s", filepath.Base(dir), sha256.Sum256([]byte(dir)), stage.WorkSuffix))
+}
+
+func (r *run) config() (stage.Config, error) {
+	recipe := []any{Version, r.Options, r.rules.Scores}
+	if r.tokenizer != nil {
+		recipe = append(recipe, r.tokenizer.Info())
+	}
+	text, err := json.Marshal(recipe)
+	c := stage.Config{
+		Inputs: r.Inputs, Output: r.Out, WorkDir: r.workDir(), Recipe: fmt.Sprintf("%x", sha256.Sum256(text)),
+		Mapping: r.Mapping, Columns: r.Columns, Workers: r.Workers, Memory: r.Memory, Strict: r.Strict, Progress: r.Progress,
+	}
+	// With --where, the calls that use tools may all be left out. Then the write stage is the first to know.
+	if r.toolFault != nil && r.Where == "" {
+		c.Check = func(s *normalize.Span) error {
+			if s.IsCall && len(s.Tools) > 0 && len(s.Choices) > 0 {
+				return r.toolFault
+			}
+			return nil
+		}
+	}
+	return c, err
+}
+
+func (r *run) prepare(ctx context.Context) error {
+	c, err := r.config()
+	if err == nil {
+		r.job, err = stage.Prepare(ctx, c)
+	}
+	return explainDisk(err)
+}
+
+func (r *run) join() error {
+	c, err := r.config()
+	if err == nil {
+		r.job, err = stage.Join(c)
+	}
+	return err
+}
+
+func (r *run) finish(keepWork bool) {
+	if !keepWork {
+		_ = os.RemoveAll(r.workDir())
+	}
+	r.target.Release(keepWork)
+}

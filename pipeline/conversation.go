@@ -43,6 +43,7 @@ func (w *partWriter) writeConversation(v *conversation.Conversation) error {
 	c := &v.Conversation
 	it := item{Split: w.splitOf(c.SessionID, c.TraceIDs[0]), ID: c.ID, Session: c.SessionID, TraceIDs: c.TraceIDs, Messages: len(c.Messages)}
 	id := dedupe.ID{Part: w.part, Conversation: w.items.count, Example: -1}
+	w.noteGaps(v)
 	drops := w.setWeights(v)
 	if w.redactor != nil {
 		w.redactor.Conversation(c)
@@ -70,8 +71,22 @@ func (w *partWriter) writeConversation(v *conversation.Conversation) error {
 	}
 	w.line = w.lines.Line(w.line, c)
 	it.Weights = w.lines.Weights
+	w.items.keys.Replies(v, id)
 	w.items.keys.Conversation(c, id, it.Split)
 	return w.items.add(&it, w.line)
+}
+
+// noteGaps counts what only a whole conversation shows to be missing.
+func (w *partWriter) noteGaps(v *conversation.Conversation) {
+	reasons := slices.ContainsFunc(v.Messages, func(m spec.Message) bool { return m.Reasoning != "" })
+	for _, reply := range v.Replies {
+		if m := &v.Messages[reply.Message]; m.Reasoning == "" && (reasons || reply.Reasoned) && !strings.Contains(m.Content, "</think>") {
+			w.tally.warn(reason.ReasoningMissing, 1)
+		}
+	}
+	if v.SessionID == "" && slices.ContainsFunc(v.Messages[:v.Replies[0].Message], func(m spec.Message) bool { return m.Role == spec.RoleAssistant }) {
+		w.tally.warn(reason.SessionMissing, 1)
+	}
 }
 
 // setWeights applies --train-on, and returns the replies that it leaves out, by message.

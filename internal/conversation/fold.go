@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/otela-prep/otela-prep/internal/dialect"
 	"github.com/otela-prep/otela-prep/internal/tree"
 	"github.com/otela-prep/otela-prep/spec"
 )
@@ -32,8 +33,12 @@ type Reply struct {
 	Message         int
 	TraceID, SpanID string
 	Model           string
-	Spans           int  // how many spans stand for the call
-	Extra           bool // the call is accounted for by another of its choices
+	Spans           int // how many spans stand for the call
+	Start, End      int64
+	Scope           string
+	Exchange        uint64 // a hash of the reply and the turn before it
+	Reasoned        bool   // the call counted reasoning tokens
+	Extra           bool   // the call is accounted for by another of its choices
 }
 
 // The bounds on what waits to be extended. Past them the conversation that has waited longest is closed, and a call
@@ -107,7 +112,11 @@ func (f *Folder) Add(t *tree.Trace, c *tree.Call, reply int, extra bool) error {
 		v.TraceIDs = append(v.TraceIDs, strings.Clone(t.ID))
 	}
 	v.SpanIDs = append(v.SpanIDs, spanID)
-	v.Replies = append(v.Replies, Reply{len(v.Messages), v.TraceIDs[len(v.TraceIDs)-1], spanID, strings.Clone(c.Model), 1 + len(c.Others), extra})
+	v.Replies = append(v.Replies, Reply{
+		Message: len(v.Messages), TraceID: v.TraceIDs[len(v.TraceIDs)-1], SpanID: spanID, Model: strings.Clone(c.Model),
+		Start: c.Start, End: c.End, Scope: c.Scope, Exchange: tree.Mix(c.Request[len(c.Request)-1].Hash, c.Replies[reply].Hash),
+		Spans: 1 + len(c.Others), Reasoned: c.Usage[dialect.ReasoningTokens].Value > 0, Extra: extra,
+	})
 	v.append(c.Replies[reply].Turn)
 	v.Messages[len(v.Messages)-1].Trained = true
 	v.tip, v.touched = tree.Mix(f.prefixes[len(c.Request)], c.Replies[reply].Hash), f.clock

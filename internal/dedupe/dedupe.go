@@ -12,6 +12,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/zeebo/xxh3"
 
+	"github.com/otela-prep/otela-prep/internal/conversation"
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/internal/spill"
 	"github.com/otela-prep/otela-prep/spec"
@@ -28,6 +29,7 @@ const (
 const (
 	conversationKey = 'c'
 	exampleKey      = 'e'
+	replyKey        = 'r'
 	bandKey         = 'n'
 )
 
@@ -66,9 +68,9 @@ func CreateKeys(dir, mode string) (*Keys, error) {
 // Close finishes the keys.
 func (k *Keys) Close() error { return k.list.Close() }
 
-func (k *Keys) add(kind byte, hash xxh3.Uint128, c *spec.Conversation, id ID, split int, more []byte) {
+func (k *Keys) add(kind byte, hash xxh3.Uint128, start int64, id ID, split int, more []byte) {
 	sum := hash.Bytes()
-	k.buf = id.append(spill.AppendFixed(append(append(k.buf[:0], kind), sum[:]...), c.Start.UnixNano()))
+	k.buf = id.append(spill.AppendFixed(append(append(k.buf[:0], kind), sum[:]...), start))
 	k.buf = append(append(k.buf, byte(split)), more...)
 	k.list.Add(k.buf)
 }
@@ -99,16 +101,26 @@ func (k *Keys) Conversation(c *spec.Conversation, id ID, split int) {
 			weights[i] = 1
 		}
 	}
-	k.add(conversationKey, k.hasher.Sum128(), c, id, split, binary.BigEndian.AppendUint64(nil, xxh3.Hash(weights)))
+	k.add(conversationKey, k.hasher.Sum128(), c.Start.UnixNano(), id, split, binary.BigEndian.AppendUint64(nil, xxh3.Hash(weights)))
 	if k.near {
 		s := sketchOf(c)
 		for band := range bands {
-			k.add(bandKey, s.band(band), c, id, split, s[:])
+			k.add(bandKey, s.band(band), c.Start.UnixNano(), id, split, s[:])
+		}
+	}
+}
+
+// Replies adds a key for each reply, by which to find a call that two instrumentations put in unrelated traces.
+func (k *Keys) Replies(v *conversation.Conversation, id ID) {
+	for _, r := range v.Replies {
+		if r.End > r.Start {
+			more := binary.BigEndian.AppendUint64(spill.AppendFixed(nil, r.End), xxh3.HashString(r.Scope))
+			k.add(replyKey, xxh3.Uint128{Hi: r.Exchange}, r.Start, id, 0, spill.AppendInt(more, len(v.Replies)))
 		}
 	}
 }
 
 // Example adds the key of an example. Different conversations may give the same one, such as their first call.
 func (k *Keys) Example(c *spec.Conversation, id ID, split int, ids []int32, mask []uint8) {
-	k.add(exampleKey, xxh3.Hash128Seed(arrow.GetBytes(ids), xxh3.Hash(mask)), c, id, split, nil)
+	k.add(exampleKey, xxh3.Hash128Seed(arrow.GetBytes(ids), xxh3.Hash(mask)), c.Start.UnixNano(), id, split, nil)
 }

@@ -33,11 +33,18 @@ func Judge(parts []string, mode, tempDir string, sortMemory int) (*Verdicts, err
 	var firstSplit byte
 	var kept []string
 	err := keys.Each(func(key spill.Cursor) error {
-		this, _, id, split, more := key.Take(groupSize), key.Fixed(), key.Take(idSize), key.Byte(), key.Take(len(key))
+		this, start, id, split, more := key.Take(groupSize), key.Fixed(), key.Take(idSize), key.Byte(), key.Take(len(key))
 		if this != group {
 			group, firstSplit, kept = strings.Clone(this), split, kept[:0]
 		}
 		switch {
+		case group[0] == replyKey:
+			if i := slices.IndexFunc(kept, func(outer string) bool { return restates(more, start, outer) }); i >= 0 {
+				drops.AddString(id + reason.Restated)
+				kept = slices.Delete(kept, i, i+1)
+			} else {
+				kept = append(kept[max(0, len(kept)+1-maxKept):], strings.Clone(more))
+			}
 		case group[0] == bandKey && slices.ContainsFunc(kept, func(other string) bool { return areNear(other, more) }):
 			drops.AddString(id + reason.NearDuplicate)
 		case group[0] != bandKey && mode != None && slices.Contains(kept, more):
@@ -66,6 +73,13 @@ func Judge(parts []string, mode, tempDir string, sortMemory int) (*Verdicts, err
 	}
 	v.next, _ = v.list.Next()
 	return v, nil
+}
+
+// restates reports whether a reply that is all of its conversation began while another instrumentation was recording
+// the same exchange.
+func restates(reply string, start int64, outer string) bool {
+	r, o := spill.Cursor(reply[8:]), spill.Cursor(outer)
+	return o.Fixed() >= start && o.Take(8) != r.Take(8) && r.Int() == 1
 }
 
 // Drop returns the reason to drop something, or "". Calls must come in the order of their IDs.

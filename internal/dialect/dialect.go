@@ -18,6 +18,7 @@ import (
 type Message struct {
 	spec.Message
 	HasContent bool   // it had text, even if empty
+	Texts      int    // how many parts of text it had
 	Finish     string // a reply's finish reason, as recorded
 	Flaw       string // why it cannot be trained on or after; see package reason
 }
@@ -30,7 +31,7 @@ func (m *Message) AddText(text string) {
 	if m.Content != "" && text != "" && m.Role != spec.RoleAssistant {
 		m.Content += "\n"
 	}
-	m.Content, m.HasContent = m.Content+text, true
+	m.Content, m.HasContent, m.Texts = m.Content+text, true, m.Texts+min(1, len(text))
 }
 
 // AddReasoning adds a block of reasoning.

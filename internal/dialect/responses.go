@@ -67,6 +67,7 @@ func continues(m, next *Message) bool {
 func (m *Message) absorb(next *Message) {
 	if next.HasContent {
 		m.AddText(next.Content)
+		m.Texts += max(0, next.Texts-1)
 	}
 	m.AddReasoning(next.Reasoning)
 	m.ToolCalls = append(m.ToolCalls[:len(m.ToolCalls):len(m.ToolCalls)], next.ToolCalls...)

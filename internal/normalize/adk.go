@@ -5,6 +5,7 @@ import (
 
 	"github.com/otela-prep/otela-prep/internal/dialect"
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/internal/reason"
 	"github.com/otela-prep/otela-prep/spec"
 )
 
@@ -46,6 +47,21 @@ func readADK(r *reader) {
 	for side, rows := range [][]dialect.Message{rows, r.adkRows(nil, r.json(response).Get("content"), spec.RoleAssistant)} {
 		if len(rows) > 0 {
 			r.sides[side].rows, r.sides[side].native = rows, true
+		}
+	}
+}
+
+// findUnmarkedThoughts deals with ADK's GenAI messages, in which a thought is one more part of text.
+func (r *reader) findUnmarkedThoughts() {
+	s := r.span
+	if s.Raw.Origin.ScopeName != "gcp.vertex.agent" || s.Usage[dialect.ReasoningTokens].Value == 0 || r.sides[out].payload {
+		return
+	}
+	for _, messages := range [][]dialect.Message{s.Request, s.Choices} {
+		for i := range messages {
+			if m := &messages[i]; m.Role == spec.RoleAssistant && m.Texts > 1 && m.Reasoning == "" {
+				m.Mark(reason.ReasoningUnmarked)
+			}
 		}
 	}
 }

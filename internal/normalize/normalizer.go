@@ -200,7 +200,7 @@ func (r *reader) ioFormat() string {
 		return "retrieval"
 	case s.Kind == Tool || s.Tool != "" && r.convention == &openInference:
 		return "tool_call"
-	case hasText || r.convention == &genAI && (s.Kind == LLM || s.Kind == Agent || s.Kind == Embedding):
+	case hasText || (r.convention == &genAI || r.convention == &vercel) && (s.Kind == LLM || s.Kind == Agent || s.Kind == Embedding):
 		return "text"
 	}
 	return "unknown"

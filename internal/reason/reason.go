@@ -11,6 +11,7 @@ const (
 	Masked            = "masked"
 	Media             = "media"
 	Unsupported       = "unsupported_content"
+	ReasoningUnmarked = "reasoning_unmarked"
 	HistoryMissing    = "history_missing"
 	ResultMissing     = "tool_result_missing"
 	Failed            = "failed"
@@ -19,6 +20,7 @@ const (
 	InvalidArguments  = "invalid_arguments"
 	Filtered          = "filtered"
 	NotLast           = "not_last"
+	Restated          = "call_restated"
 	Duplicate         = "duplicate"
 	NearDuplicate     = "near_duplicate"
 	AcrossSplits      = "duplicate_across_splits"
@@ -29,6 +31,10 @@ const (
 	ToolsMissing      = "tool_definitions_missing"
 	SchemasMissing    = "tool_schemas_missing"
 	ResultRestored    = "tool_result_restored"
+	ReplyRestored     = "reply_restored"
+	IDsRepaired       = "tool_call_ids_repaired"
+	ReasoningMissing  = "reasoning_missing"
+	SessionMissing    = "session_missing"
 	OrphanSpans       = "parent_missing"
 	ParentCycle       = "parent_cycle"
 	ClashingIDs       = "span_id_clash"
@@ -53,6 +59,7 @@ var texts = map[string]Text{
 	Masked:            {"a placeholder stands where content should be", "turn off the SDK's masking or scrubbing"},
 	Media:             {"the model saw or made images, audio or files", ""},
 	Unsupported:       {"the content has parts that a chat template cannot show, such as a provider's own tools", ""},
+	ReasoningUnmarked: {"Google ADK recorded the model's thoughts as if they were its text", "set ADK_TELEMETRY_SCHEMA_VERSION_OPT_IN=1, or leave include_thoughts off"},
 	HistoryMissing:    {"earlier turns were kept by the provider or the framework, and are not in the request", "send the whole history with each call"},
 	ResultMissing:     {"a tool call in the request has no recorded result", "trace the tools too"},
 	Failed:            {"the call failed", "--keep failed trains on those that have a reply"},
@@ -61,6 +68,7 @@ var texts = map[string]Text{
 	InvalidArguments:  {"a tool call's arguments are not a JSON object", "--keep invalid_arguments trains on them"},
 	Filtered:          {"--where is false for them", ""},
 	NotLast:           {"--train-on last trains only a conversation's last reply", ""},
+	Restated:          {"a second instrumentation recorded the same calls in traces of its own", "instrument the framework or the SDK, not both"},
 	Duplicate:         {"an identical example is trained already", "--dedupe none keeps them"},
 	NearDuplicate:     {"a nearly identical conversation is trained already", "--dedupe exact keeps them"},
 	AcrossSplits:      {"an identical conversation is in another split", ""},
@@ -76,6 +84,10 @@ var texts = map[string]Text{
 	ToolsMissing:      {"model calls use tools whose definitions were not recorded", "turn on the SDK's capture of tool definitions"},
 	SchemasMissing:    {"model calls have tool definitions with only a name", "turn on the SDK's capture of tool definitions"},
 	ResultRestored:    {"model calls lacked a tool result, which was taken from the tool's span", ""},
+	ReplyRestored:     {"replies lacked a tool call, which was taken from the history of the next call", ""},
+	IDsRepaired:       {"model calls had tool results whose ids were not those of their calls, and were paired by name or order", ""},
+	ReasoningMissing:  {"trained replies had reasoning, or follow turns that had, but none was recorded", ""},
+	SessionMissing:    {"conversations begin with earlier turns but have no session id, so those turns repeat as context", "set session.id or gen_ai.conversation.id"},
 	OrphanSpans:       {"spans have a parent that is not in the input", ""},
 	ParentCycle:       {"cycles of parents were broken", ""},
 	ClashingIDs:       {"spans share their id with a different span, and are kept", ""},

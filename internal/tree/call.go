@@ -32,7 +32,8 @@ type Call struct {
 
 	Tags []string // those that the user's rules gave it
 
-	scopes []string // of all its spans, once it has several; each instrumentation sees a call once
+	scopes     []string // of all its spans, once it has several; each instrumentation sees a call once
+	fromEvents bool     // its request is from message events
 }
 
 // A Reply is one choice of a model call.
@@ -49,6 +50,7 @@ func (l *Loader) newCall(node int, s *normalize.Span) *Call {
 		Node: node, Scope: s.Raw.Origin.ScopeName, Start: s.Raw.Start.Value, End: s.Raw.End.Value,
 		Model: l.keep(s.Model), ResponseID: l.keep(s.ResponseID), Finish: l.keep(s.Finish), Usage: s.Usage,
 		Failed: s.Raw.Status == trace.Error || s.Finish == "error", Tools: l.turns.toolset(s.Tools), Flaw: s.Flaw,
+		fromEvents: slices.ContainsFunc(s.Raw.Events, func(e trace.Event) bool { return e.Name == "gen_ai.assistant.message" || e.Name == "gen_ai.choice" }),
 	})
 	c := &l.calls[len(l.calls)-1]
 	c.Request = slices.Grow(c.Request, len(s.Request))
@@ -67,6 +69,12 @@ func (l *Loader) newCall(node int, s *normalize.Span) *Call {
 		c.Replies = append(c.Replies, Reply{l.turns.turn(&choice), finish})
 	}
 	return c
+}
+
+func (c *Call) warn(warning string) {
+	if !slices.Contains(c.Warnings, warning) {
+		c.Warnings = append(c.Warnings, warning)
+	}
 }
 
 // Drop returns why a reply of the call is not to be trained on, or "". keep lists reasons that are waived. With no

@@ -14,7 +14,14 @@ import (
 // completeCalls fills each call's gaps from the rest of the trace, and notes the gaps that remain.
 func (t *Trace) completeCalls() error {
 	runs := toolRuns{trace: t}
+	t.restoreReplies()
+	unmarked := slices.ContainsFunc(t.Calls, func(c *Call) bool { return len(c.Replies) > 0 && c.Replies[0].Flaw == reason.ReasoningUnmarked })
 	for _, c := range t.Calls {
+		// Where one reply shows that thoughts pass for text, the lone text of another may be a thought.
+		if unmarked && c.Usage[dialect.ReasoningTokens].Value > 0 {
+			c.Flaw = cmp.Or(c.Flaw, reason.ReasoningUnmarked)
+		}
+		t.loader.session.restoreHistory(c)
 		if len(c.Request) == 0 {
 			if len(c.Replies) > 0 {
 				c.Flaw = cmp.Or(c.Flaw, reason.NoRequest)
@@ -34,9 +41,9 @@ func (t *Trace) completeCalls() error {
 			c.Tools = t.agentTools(c)
 		}
 		if c.Tools == nil && usesTools {
-			c.Warnings = append(c.Warnings, reason.ToolsMissing)
+			c.warn(reason.ToolsMissing)
 		} else if c.Tools != nil && !normalize.HasSchemas(c.Tools.Tools) {
-			c.Warnings = append(c.Warnings, reason.SchemasMissing)
+			c.warn(reason.SchemasMissing)
 		}
 	}
 	return nil
@@ -98,6 +105,9 @@ func (r *toolRuns) pair(c *Call, calls []spec.ToolCall, results []*Turn) ([]*Tur
 				if !answered[i] && fits(&calls[i], result) {
 					answered[i], placed[j] = true, true
 					if calls[i].ID != "" && calls[i].ID != result.ToolCallID {
+						if result.ToolCallID != "" {
+							c.warn(reason.IDsRepaired)
+						}
 						renamed := *result
 						renamed.ToolCallID, results[j] = calls[i].ID, &renamed
 					}
@@ -125,9 +135,8 @@ func (r *toolRuns) pair(c *Call, calls []spec.ToolCall, results []*Turn) ([]*Tur
 			c.Flaw = reason.ResultMissing
 			return results, err
 		}
-		if results = slices.Insert(results, min(i, len(results)), result); !slices.Contains(c.Warnings, reason.ResultRestored) {
-			c.Warnings = append(c.Warnings, reason.ResultRestored)
-		}
+		results = slices.Insert(results, min(i, len(results)), result)
+		c.warn(reason.ResultRestored)
 	}
 	return results, nil
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/otela-prep/otela-prep/internal/normalize"
+	"github.com/otela-prep/otela-prep/internal/reason"
 )
 
 // findCalls turns the spans that stand for model calls into the calls themselves. A framework's span around an SDK's
@@ -63,8 +64,11 @@ func retried(calls []*Call) bool {
 }
 
 func sameReply(a, b *Call) bool {
-	return len(a.Replies) > 0 && len(b.Replies) > 0 && a.Replies[0].Hash == b.Replies[0].Hash
+	return a.hasReply() && b.hasReply() && a.Replies[0].Hash == b.Replies[0].Hash
 }
+
+// hasReply reports whether there is a reply to tell the call by. A placeholder is the same in every call.
+func (c *Call) hasReply() bool { return len(c.Replies) > 0 && c.Replies[0].Flaw != reason.Masked }
 
 func sameLastTurn(a, b *Call) bool {
 	return len(a.Request) > 0 && len(b.Request) > 0 && a.Request[len(a.Request)-1].Hash == b.Request[len(b.Request)-1].Hash
@@ -72,7 +76,7 @@ func sameLastTurn(a, b *Call) bool {
 
 // differ reports whether two records cannot be of one call. Layers may each change a reply, or a request, but not both.
 func differ(a, b *Call) bool {
-	if len(a.Replies) == 0 || len(b.Replies) == 0 || sameReply(a, b) {
+	if !a.hasReply() || !b.hasReply() || sameReply(a, b) {
 		return false
 	}
 	if a.ResponseID != "" && b.ResponseID != "" {
@@ -81,8 +85,8 @@ func differ(a, b *Call) bool {
 	return len(a.Request) > 0 && len(b.Request) > 0 && !sameLastTurn(a, b)
 }
 
-// Restates reports whether two calls, neither inside the other, are one call that two instrumentations saw.
-func Restates(a, b *Call) bool {
+// restates reports whether two calls, neither inside the other, are one call that two instrumentations saw.
+func restates(a, b *Call) bool {
 	if a.Start > b.End || b.Start > a.End || differ(a, b) || a.Failed != b.Failed {
 		return false
 	}
@@ -101,7 +105,7 @@ func (t *Trace) mergeSiblings() {
 next:
 	for _, c := range t.Calls {
 		for _, earlier := range slices.Backward(calls[max(0, len(calls)-nearby):]) {
-			if earlier.End >= c.Start && Restates(earlier, c) && !slices.Contains(earlier.scopes, c.Scope) {
+			if earlier.End >= c.Start && restates(earlier, c) && !slices.Contains(earlier.scopes, c.Scope) {
 				// The one that began later is nearer to the wire.
 				outer := *earlier
 				*earlier = *c

@@ -31,6 +31,7 @@ type Loader struct {
 	byID    map[string]int
 	decoder trace.Decoder
 	turns   interner
+	session sessionMemory
 	order   []int
 	calls   []Call // the memory of trace.Calls
 
@@ -68,6 +69,10 @@ func (l *Loader) Load(id, session string, turn int, refs []spill.Ref) (*Trace, e
 	t.measure()
 	order := t.sorted(deepestFirst)
 	t.findCalls(order)
+	if turn == 0 {
+		l.session = sessionMemory{}
+	}
+	l.session.forgetRestated(t)
 	t.sumUsage(order)
 	t.aimScores()
 	return t, t.completeCalls()

@@ -53,6 +53,9 @@ func (r *run) publish(ctx context.Context, plan *stage.Plan) (*spec.Manifest, er
 	if err != nil {
 		return nil, err
 	}
+	if err := r.describe(d, m); err != nil {
+		return nil, err
+	}
 	if err := d.seal(m); err != nil {
 		return nil, err
 	}

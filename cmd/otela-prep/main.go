@@ -51,6 +51,7 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(
 		newInspectCommand(),
 		newVerifyCommand(),
+		newCollectCommand(),
 		newStageCommand(),
 	)
 	return root

@@ -49,6 +49,7 @@ func newRootCommand() *cobra.Command {
 	root.SetVersionTemplate("otela-prep {{.Version}}\n")
 	root.SetFlagErrorFunc(explainFlag)
 	root.AddCommand(
+		newToTablesCommand(),
 		newInspectCommand(),
 		newVerifyCommand(),
 		newCollectCommand(),

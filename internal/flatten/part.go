@@ -1,0 +1,108 @@
+package flatten
+
+import (
+	"cmp"
+	"path/filepath"
+
+	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/otela-prep/otela-prep/internal/flatten/rowfile"
+	"github.com/otela-prep/otela-prep/internal/normalize"
+	"github.com/otela-prep/otela-prep/internal/tree"
+)
+
+// A partWriter writes a file for each table of a part.
+type partWriter struct {
+	run    *run
+	tables []string
+	format rowfile.Format
+	source source
+	files  map[string]rowfile.Writer
+
+	visit       func(int, *normalize.Span) error // nil unless there are dims or partitions
+	dims        *dimCounter
+	partitioner *partitioner
+}
+
+// A partResult is what a part has besides its files.
+type partResult struct {
+	Dims      [len(dimTables)][]dimRow
+	Partition string // that of its first trace
+	Records   int64
+}
+
+func (r *run) newPartWriter(names []string, format rowfile.Options) *partWriter {
+	w := &partWriter{run: r, tables: names, format: format.New(), files: map[string]rowfile.Writer{}}
+	source, builders := r.spec.newSource(names, func(table string, batch arrow.RecordBatch) error { return w.files[table].Write(batch) })
+	for _, b := range builders {
+		r.limit(b)
+	}
+	if w.source = source; r.Dims {
+		w.dims, w.visit = &dimCounter{}, w.visitSpan
+	}
+	if r.isPartitioned() {
+		w.partitioner, w.visit = newPartitioner(r.PartitionBy, builders), w.visitSpan
+	}
+	return w
+}
+
+func (w *partWriter) Begin(_ int, dir string) error {
+	clear(w.files)
+	for _, table := range w.tables {
+		file, err := w.create(filepath.Join(dir, table), table)
+		if err != nil {
+			return err
+		}
+		w.files[table] = file
+	}
+	return nil
+}
+
+func (w *partWriter) create(path, table string) (rowfile.Writer, error) {
+	if w.partitioner != nil {
+		return w.partitioner.create(path, table)
+	}
+	return w.format.Create(path, w.run.spec.schema(table))
+}
+
+func (w *partWriter) Trace(t *tree.Trace) error {
+	if w.dims != nil {
+		w.dims.trace++
+	}
+	if w.partitioner != nil {
+		if err := w.partitioner.trace(t); err != nil {
+			return err
+		}
+	}
+	return w.source.Trace(t, w.visit)
+}
+
+func (w *partWriter) visitSpan(_ int, span *normalize.Span) error {
+	if w.dims != nil {
+		w.dims.span(span)
+	}
+	if w.partitioner != nil {
+		w.partitioner.span(span)
+	}
+	return nil
+}
+
+func (w *partWriter) EndSession() error {
+	w.source.EndSession()
+	return nil
+}
+
+func (w *partWriter) End() (any, error) {
+	err := w.source.Flush()
+	for _, file := range w.files {
+		err = cmp.Or(err, file.Close())
+	}
+	var result partResult
+	if w.dims != nil {
+		result.Dims, *w.dims = w.dims.rows, dimCounter{}
+	}
+	if w.partitioner != nil {
+		result.Partition, w.partitioner.first = w.partitioner.first, ""
+	}
+	return result, err
+}

@@ -1,5 +1,24 @@
-"""Load the datasets that otela-prep writes, and use otela's Python API."""
+"""Load the datasets that otela-prep writes, and use otela's Python API.
 
+data = otela_prep.open("data")
+spans, conversations, tokens = data.table("spans"), data.conversations(), data.tokens()
+"""
+
+from importlib import metadata as _metadata
+
+from otela_prep._files import DatasetError
+from otela_prep.dataset import Dataset
+from otela_prep.dataset import open as open  # not in __all__, where import * would hide the builtin
 from otela_prep.tensors import TensorTable
 
-__all__ = ["TensorTable"]
+try:
+    __version__ = _metadata.version("otela-prep")
+except _metadata.PackageNotFoundError:  # a checkout that is not installed
+    __version__ = "0+unknown"
+
+__all__ = [
+    "Dataset",
+    "DatasetError",
+    "TensorTable",
+    "__version__",
+]

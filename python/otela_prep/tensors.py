@@ -5,6 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from otela_prep._files import BFLOAT16, Array
+
 if TYPE_CHECKING:
     import torch
 
@@ -25,3 +29,13 @@ class TensorTable:
     """The columns of free text, which have no tensor."""
     structure: dict[str, torch.Tensor] = field(default_factory=dict)
     """Each span's place in its trace, as int64. Only the spans of a dataset on disk have it."""
+
+
+def _concatenate(pieces: list[Array]) -> torch.Tensor:
+    """Copy pieces of a mapped column into one tensor."""
+    import torch
+
+    array = np.concatenate(pieces)
+    if array.dtype == BFLOAT16:
+        return torch.from_numpy(array.view(np.int16)).view(torch.bfloat16)
+    return torch.from_numpy(array)

@@ -1,0 +1,144 @@
+"""The tokens of a split, as a map-style dataset."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from bisect import bisect_right
+from itertools import accumulate
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pyarrow as pa
+
+from otela_prep import _hf
+from otela_prep._extras import require
+from otela_prep._files import Array, Shards, read_parquet, select
+from otela_prep._sequence import LazySequence
+from otela_prep.collate import _IGNORED, Collator, _positions
+
+if TYPE_CHECKING:
+    from otela_prep.stream import TokenStream
+
+
+class Tokens(LazySequence[dict[str, Array]]):
+    """A memory-mapped sequence of examples, or of packs. It needs no torch, and a DataLoader takes it as it is.
+
+    An item is a dict of int64 arrays of one length:
+
+    - input_ids;
+    - labels: input_ids, not shifted, with -100 for each token that is not trained. --unit message gives none;
+    - position_ids, in a pack: they restart at each example;
+    - attention_mask, in a message that is not packed: all ones.
+    """
+
+    def __init__(self, root: Path, manifest: dict[str, Any], split: str, *, packed: bool) -> None:
+        self.packed = packed
+        self._messages = manifest["options"]["unit"] == "message"
+        self._shards = Shards(root, manifest, f"tokens/{split}")
+        self._sources = [file for (file,) in select(root, manifest, f"tokens/{split}", r"\.parquet")]
+        self._firsts = [0, *accumulate(files[0].packs if packed else files[0].rows for files in self._shards.files)]
+        # Padding is masked by position, so any id serves.
+        tokenizer = manifest["tokenizer"]
+        self.pad_token_id: int = next(i for i in (tokenizer["pad_token_id"], tokenizer["eos_token_id"], 0) if i >= 0)
+
+    def __len__(self) -> int:
+        return self._firsts[-1]
+
+    def _read(self, index: int) -> dict[str, Array]:
+        number = bisect_right(self._firsts, index) - 1
+        shard, row = self._shards[number], index - self._firsts[number]
+        first, last = shard["packs"][row : row + 2].tolist() if self.packed else (row, row + 1)
+        offsets = shard["offsets"]
+        tokens = slice(offsets.item(first), offsets.item(last))
+
+        ids = shard["input_ids"][tokens].astype(np.int64)
+        item = {"input_ids": ids}
+        if not self._messages:
+            item["labels"] = np.where(shard["loss_mask"][tokens].view(np.bool_), ids, _IGNORED)
+        if self.packed:
+            lengths = np.diff(offsets[first : last + 1])
+            item["position_ids"] = _positions(lengths)
+            if not self._messages:
+                item["labels"][offsets[first:last] - tokens.start] = _IGNORED
+        elif self._messages:
+            item["attention_mask"] = np.ones_like(ids)
+        return item
+
+    def sources(self) -> pa.Table:
+        """Return a row for each example that says where it came from. Its column item is the index that holds it.
+
+        With --unit message, trace_id, span_id and position are the key of a row of the messages table.
+        """
+        table = read_parquet(self._sources) if self._sources else pa.table({})
+        items = np.arange(len(self))
+        if self.packed and self._sources:
+            sizes = [np.diff(self._shards[number]["packs"]) for number in range(len(self._shards))]
+            items = np.repeat(items, np.concatenate(sizes))
+        if self._messages and self._sources:
+            # Each of these lists has one element, and Arrow cannot join a table that has lists.
+            key = {"trace_id": "trace_ids", "span_id": "span_ids", "position": "messages"}
+            columns = {name: table[lists].combine_chunks().flatten() for name, lists in key.items()}
+            table = pa.table(columns | {name: table[name] for name in ("session_id", "tokens")})
+        return table.add_column(0, "item", pa.array(items))
+
+    def collator(
+        self,
+        *,
+        padding_free: bool | None = None,
+        pad_to_multiple_of: int | None = None,
+        return_flash_attn_kwargs: bool = False,
+        return_seq_idx: bool = False,
+        return_tensors: Literal["pt", "np"] = "pt",
+    ) -> Collator:
+        """Return a function from items to a batch. By default it pads examples, and puts packs end to end."""
+        return Collator(
+            pad_token_id=self.pad_token_id,
+            packed=self.packed,
+            padding_free=self.packed if padding_free is None else padding_free,
+            pad_to_multiple_of=1 if pad_to_multiple_of is None else pad_to_multiple_of,
+            return_flash_attn_kwargs=return_flash_attn_kwargs,
+            return_seq_idx=return_seq_idx,
+            return_tensors=return_tensors,
+        )
+
+    def stream(
+        self,
+        *,
+        shuffle: bool = True,
+        seed: int = 0,
+        batch_size: int = 1,
+        drop_last: bool = False,
+        rank: int | None = None,
+        world_size: int | None = None,
+        window: int = 16,
+    ) -> TokenStream:
+        """Return an iterable dataset that shares the items out among ranks and workers, and can resume.
+
+        batch_size: the DataLoader's. With it, the batches are the same for any number of workers.
+        drop_last: give the ranks equal shares by leaving out the epoch's last items, not by repeating its first.
+        rank, world_size: by default those of torch.distributed, else RANK and WORLD_SIZE, else 0 and 1.
+        window: how many shards are read and mixed at a time.
+        """
+        require("torch", "stream()")
+        from otela_prep.stream import TokenStream, _place, _Plan
+
+        rank, world_size = _place(rank, world_size)
+        return TokenStream(self, _Plan(shuffle, seed, batch_size, drop_last, world_size, window), rank)
+
+    def to_hf_dataset(self, cache_dir: str | os.PathLike[str] | None = None) -> Any:
+        """Return the items as a datasets.Dataset. Packs also get seq_lengths, which is how TRL finds their examples.
+
+        The first call writes an Arrow file to cache_dir, by default the cache of datasets, and later ones map it.
+        """
+        columns = ["input_ids"] if self._messages else ["input_ids", "labels"]
+        if self.packed:
+            columns += ["position_ids", "seq_lengths"]
+        elif self._messages:
+            columns += ["attention_mask"]
+        return _hf.cached(self, columns, self._fingerprint(), cache_dir)
+
+    def _fingerprint(self) -> str:
+        checksums = [file.sha256 for files in self._shards.files for file in files]
+        return hashlib.sha256(repr((checksums, self.packed, self._messages)).encode()).hexdigest()[:32]

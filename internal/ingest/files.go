@@ -1,35 +1,18 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/otela-prep/otela-prep/internal/s3"
 )
-
-// Stdin is the name of standard input.
-const Stdin = "-"
-
-// A File is one input.
-type File struct {
-	Path string
-	Size int64
-	// Version changes when the content does. It is empty for a stream, which cannot be read twice.
-	Version string
-}
-
-// Open opens the file.
-func (f File) Open(_ context.Context) (io.ReadCloser, error) {
-	if f.Path == Stdin {
-		return io.NopCloser(os.Stdin), nil
-	}
-	return os.Open(f.Path)
-}
 
 // List returns the files that the inputs name: each folder's in sorted order, and none twice. It follows links, and
 // stays out of the folders for which skip is true.
@@ -54,8 +37,13 @@ func (l *lister) input(ctx context.Context, path string) error {
 		l.add(path, File{Path: path})
 		return nil
 	}
+	if s3.IsURL(path) {
+		return l.objects(ctx, path)
+	}
 	info, err := os.Stat(path)
 	switch {
+	case errors.Is(err, fs.ErrNotExist) && strings.Contains(path, "://"):
+		return fmt.Errorf("%s: the only URLs that can be read are s3://bucket/prefix; download or mount it", path)
 	case errors.Is(err, fs.ErrNotExist):
 		return fmt.Errorf("%s: no such file or folder", path)
 	case err != nil:
@@ -90,9 +78,19 @@ func (l *lister) add(realPath string, f File) {
 
 var toolFolders = []string{".git", ".hg", ".svn", ".ipynb_checkpoints", "__MACOSX"}
 
+// isClutter reports whether a tool keeps its own records in a file or folder of this name.
+func isClutter(name string) bool {
+	return slices.Contains(toolFolders, name) || strings.HasPrefix(name, "._")
+}
+
 func (l *lister) walk(ctx context.Context, path, realPath string, info fs.FileInfo) error {
 	if info.Mode().IsRegular() {
-		l.add(realPath, File{path, info.Size(), info.ModTime().UTC().String()})
+		version, err := localVersion(path, info)
+		if err == nil {
+			l.add(realPath, File{path, info.Size(), version})
+		} else if !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
 	}
 	if !info.IsDir() || l.seen[realPath] || l.skip(path) {
 		return ctx.Err()
@@ -103,7 +101,7 @@ func (l *lister) walk(ctx context.Context, path, realPath string, info fs.FileIn
 		return err
 	}
 	for _, entry := range entries {
-		if slices.Contains(toolFolders, entry.Name()) || strings.HasPrefix(entry.Name(), "._") {
+		if isClutter(entry.Name()) {
 			continue
 		}
 		child, realChild := filepath.Join(path, entry.Name()), filepath.Join(realPath, entry.Name())
@@ -122,4 +120,51 @@ func (l *lister) walk(ctx context.Context, path, realPath string, info fs.FileIn
 		}
 	}
 	return nil
+}
+
+// objects adds what an s3:// input names, and leaves out what walk would of a copy on disk.
+func (l *lister) objects(ctx context.Context, input string) error {
+	objects, err := store.List(ctx, input)
+	if err != nil {
+		return err
+	}
+	datasets := datasetsAmong(objects)
+	if datasets[strings.TrimSuffix(input, "/")] {
+		return fmt.Errorf("%s is output of otela-prep, not traces", input)
+	}
+	skipped := map[string]bool{}
+	var isSkipped func(path string, isDir bool) bool
+	isSkipped = func(path string, isDir bool) bool {
+		if len(path) <= len(input) {
+			return false
+		}
+		skip, known := skipped[path]
+		if !known {
+			slash := strings.LastIndexByte(path, '/')
+			skip = isClutter(path[slash+1:]) || isSkipped(path[:slash], true) || isDir && (datasets[path] || l.skip(path))
+			if isDir {
+				skipped[path] = skip
+			}
+		}
+		return skip
+	}
+	for _, o := range objects {
+		if !isSkipped(o.URL, false) {
+			l.add(o.URL, File{o.URL, o.Size, cmp.Or(o.ETag, noETag)})
+		}
+	}
+	return nil
+}
+
+// datasetsAmong returns the folders that hold an uploaded dataset of ours, which it tells by two of their files.
+func datasetsAmong(objects []s3.Object) map[string]bool {
+	manifests, datasets := map[string]bool{}, map[string]bool{}
+	for _, o := range objects { // in sorted order, so the manifest comes first
+		if dir, ok := strings.CutSuffix(o.URL, "/manifest.json"); ok {
+			manifests[dir] = true
+		} else if dir, ok := strings.CutSuffix(o.URL, "/tables/model_calls/part-00000.parquet"); ok && manifests[dir] {
+			datasets[dir] = true
+		}
+	}
+	return datasets
 }

@@ -50,6 +50,8 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(explainFlag)
 	root.AddCommand(
 		newToTablesCommand(),
+		newToRecordsCommand(),
+		newEncodeCommand(),
 		newInspectCommand(),
 		newVerifyCommand(),
 		newCollectCommand(),

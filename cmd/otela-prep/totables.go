@@ -21,7 +21,7 @@ func newToTablesCommand() *cobra.Command {
   otela-prep totables traces/ tables --format csv --dims
   otela-prep totables traces/ lake --partition-by service,date
   otela-prep totables traces/ graph --spec wg/v1`,
-		Args: takes(cobra.MinimumNArgs(2)),
+		Args: takes(job.checkArgs),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			result, err := job.run(cmd, args, (*flatten.Options).Check, flatten.Tables)
 			if err != nil {
@@ -66,6 +66,14 @@ func (j *otelaFlags) register(cmd *cobra.Command) {
 	})
 }
 
+// checkArgs wants an input and an output. The inputs may be in --config instead.
+func (j *otelaFlags) checkArgs(cmd *cobra.Command, args []string) error {
+	if j.configPath != "" {
+		return cobra.MinimumNArgs(1)(cmd, args)
+	}
+	return cobra.MinimumNArgs(2)(cmd, args)
+}
+
 func (j *otelaFlags) run(
 	cmd *cobra.Command, args []string,
 	check func(*flatten.Options) error, write func(context.Context, flatten.Options) (*flatten.Result, error),
@@ -75,6 +83,9 @@ func (j *otelaFlags) run(
 		return nil, err
 	}
 	defer bar.clear()
+	if len(c.Inputs) == 0 {
+		return nil, usagef("usage: %s", cmd.UseLine())
+	}
 	j.o.Stage = c
 	j.o.Stage.Output = args[len(args)-1]
 	if err := check(&j.o); err != nil {

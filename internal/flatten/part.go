@@ -7,17 +7,21 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/otela-prep/otela-prep/internal/flatten/rowfile"
+	"github.com/otela-prep/otela-prep/internal/graph"
 	"github.com/otela-prep/otela-prep/internal/normalize"
+	"github.com/otela-prep/otela-prep/internal/spill"
+	"github.com/otela-prep/otela-prep/internal/tables"
 	"github.com/otela-prep/otela-prep/internal/tree"
 )
 
 // A partWriter writes a file for each table of a part.
 type partWriter struct {
-	run    *run
-	tables []string
-	format rowfile.Format
-	source source
-	files  map[string]rowfile.Writer
+	run      *run
+	tables   []string
+	format   rowfile.Format
+	source   source
+	builders map[string]*tables.Builder
+	files    map[string]rowfile.Writer
 
 	visit       func(int, *normalize.Span) error // nil unless there are dims or partitions
 	dims        *dimCounter
@@ -28,20 +32,19 @@ type partWriter struct {
 type partResult struct {
 	Dims      [len(dimTables)][]dimRow
 	Partition string // that of its first trace
-	Records   int64
 }
 
 func (r *run) newPartWriter(names []string, format rowfile.Options) *partWriter {
 	w := &partWriter{run: r, tables: names, format: format.New(), files: map[string]rowfile.Writer{}}
-	source, builders := r.spec.newSource(names, func(table string, batch arrow.RecordBatch) error { return w.files[table].Write(batch) })
-	for _, b := range builders {
+	w.source, w.builders = r.spec.newSource(names, func(table string, batch arrow.RecordBatch) error { return w.files[table].Write(batch) })
+	for _, b := range w.builders {
 		r.limit(b)
 	}
-	if w.source = source; r.Dims {
+	if r.Dims {
 		w.dims, w.visit = &dimCounter{}, w.visitSpan
 	}
 	if r.isPartitioned() {
-		w.partitioner, w.visit = newPartitioner(r.PartitionBy, builders), w.visitSpan
+		w.partitioner, w.visit = newPartitioner(r.PartitionBy, w.builders), w.visitSpan
 	}
 	return w
 }
@@ -59,6 +62,10 @@ func (w *partWriter) Begin(_ int, dir string) error {
 }
 
 func (w *partWriter) create(path, table string) (rowfile.Writer, error) {
+	if table == graph.Shared || table == graph.Claims {
+		list, err := spill.CreateList(path)
+		return &nodeList{List: list, withRows: table == graph.Shared}, err
+	}
 	if w.partitioner != nil {
 		return w.partitioner.create(path, table)
 	}

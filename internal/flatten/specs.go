@@ -6,6 +6,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/otela-prep/otela-prep/internal/graph"
 	"github.com/otela-prep/otela-prep/internal/normalize"
 	"github.com/otela-prep/otela-prep/internal/tables"
 	"github.com/otela-prep/otela-prep/internal/tree"
@@ -16,6 +17,7 @@ import (
 type tableSpec struct {
 	name   string
 	tables []string // in the order in which they are printed
+	record nesting
 	schema func(table string) *arrow.Schema
 	// newSource returns a source of the named tables, and its Builders.
 	newSource func(names []string, emit emitter) (source, map[string]*tables.Builder)
@@ -30,9 +32,23 @@ type source interface {
 	Flush() error
 }
 
+var (
+	byTrace     = []string{"trace_id"}
+	bySpan      = []string{"trace_id", "span_id"}
+	specColumns = []string{"spec", "spec_version"}
+)
+
 var agentTrace = &tableSpec{
 	name:   spec.Name + "/" + spec.Version,
 	tables: []string{"spans", "messages", "documents", "links", "traces", "sessions"},
+	record: nesting{table: "traces", children: []nesting{{
+		table: "spans", on: byTrace, decoded: map[string]string{"raw_attributes_json": "raw_attributes"},
+		children: []nesting{
+			{table: "messages", on: bySpan, without: specColumns},
+			{table: "documents", on: bySpan, without: specColumns},
+			{table: "links", on: bySpan, without: specColumns},
+		},
+	}}},
 	schema: spec.Schema,
 	newSource: func(names []string, emit emitter) (source, map[string]*tables.Builder) {
 		set := tables.NewSet(names, emit)
@@ -40,7 +56,24 @@ var agentTrace = &tableSpec{
 	},
 }
 
-var specs = []*tableSpec{agentTrace}
+var workflowGraph = &tableSpec{
+	name:   graph.Name + "/" + graph.Version,
+	tables: []string{graph.Nodes, graph.Edges, graph.Transitions},
+	record: nesting{table: graph.Runs, children: []nesting{
+		{table: graph.Nodes, on: byTrace, without: specColumns},
+		{table: graph.Edges, on: byTrace, without: specColumns},
+		{table: graph.Transitions, on: byTrace, without: specColumns, decoded: map[string]string{
+			"state": "state", "tools": "tools", "action": "action", "observation": "observation", "scores": "scores",
+		}},
+	}},
+	schema: graph.Schema,
+	newSource: func(names []string, emit emitter) (source, map[string]*tables.Builder) {
+		set := graph.NewSet(names, emit)
+		return set, set.Builders
+	},
+}
+
+var specs = []*tableSpec{agentTrace, workflowGraph}
 
 // findSpec takes a name with its version, or without for the latest.
 func findSpec(name string) (*tableSpec, error) {

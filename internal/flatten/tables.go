@@ -3,11 +3,13 @@ package flatten
 import (
 	"cmp"
 	"context"
+	"slices"
 	"sync/atomic"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
 	"github.com/otela-prep/otela-prep/internal/flatten/rowfile"
+	"github.com/otela-prep/otela-prep/internal/graph"
 	"github.com/otela-prep/otela-prep/internal/stage"
 	"github.com/otela-prep/otela-prep/internal/tables"
 )
@@ -27,7 +29,11 @@ func Tables(ctx context.Context, o Options) (*Result, error) {
 	if !o.CSVVerbatim {
 		format.Guarded = &guarded
 	}
-	if err := r.writeParts(ctx, func() stage.PartWriter { return r.newPartWriter(r.spec.tables, format) }); err != nil {
+	names := r.spec.tables
+	if r.spec == workflowGraph {
+		names = slices.Concat(names, []string{graph.Shared, graph.Claims})
+	}
+	if err := r.writeParts(ctx, func() stage.PartWriter { return r.newPartWriter(names, format) }); err != nil {
 		return nil, err
 	}
 	if err := r.joinTables(ctx, format); err != nil {
@@ -46,6 +52,12 @@ func (r *run) joinTables(ctx context.Context, format rowfile.Options) error {
 	dirs, workers := r.partDirs(), 1
 	if r.job != nil {
 		workers = r.job.Workers
+	}
+	if r.spec == workflowGraph && len(dirs) > 0 {
+		shared, err := r.writeSharedNodes(ctx, format)
+		if dirs = append(dirs, shared); err != nil {
+			return err
+		}
 	}
 	var paths []string
 	for _, table := range r.spec.tables {

@@ -104,3 +104,8 @@ func (c *Cursor) Close() error {
 	}
 	return cmp.Or(c.err, c.reader.Close(), c.file.Close())
 }
+
+// Text returns a cell of the current row, or "" for a null.
+func (c *Cursor) Text(column string) string {
+	return Text(c.Batch.Column(c.Batch.Schema().FieldIndices(column)[0]), c.Row).Value
+}

@@ -116,7 +116,7 @@ func (d *Dataset) passages(c conversation) (passages []passage) {
 			add("reasoning", m.Reasoning)
 		}
 		if m.Content != "" || len(m.ToolCalls) == 0 {
-			add(inspect.SafeLine(cut(m.Role, maxRole)), m.Content)
+			add(cut(d.name(m.Role), maxRole), m.Content)
 		}
 		for _, call := range m.ToolCalls {
 			arguments := string(call.Function.Arguments)

@@ -13,7 +13,7 @@ import (
 const endTokens = 8_000
 
 // examples returns up to n examples from the start of a split's first shard.
-func (d *Dataset) examples(split string, n int) (samples []sample, err error) {
+func (d *Dataset) examples(split string, n int) ([]sample, error) {
 	for _, f := range d.files("tokens", split) {
 		switch path.Ext(f.Path) {
 		case ".npy":

@@ -39,7 +39,7 @@ var (
 )
 
 var pageTemplate = sync.OnceValue(func() *template.Template {
-	functions := template.FuncMap{"comma": humanize.Comma, "count": inspect.Count, "percent": percent, "share": share}
+	functions := template.FuncMap{"comma": humanize.Comma, "count": inspect.Count, "percent": percent, "share": share, "phrases": phrases}
 	return template.Must(template.New("report.html").Funcs(functions).Parse(pageSource))
 })
 

@@ -71,9 +71,9 @@ func (d *Dataset) summarize() summary {
 		},
 		Drops: explain(d.Dropped), Notes: explain(d.Warnings),
 		Lengths: nonEmpty(
-			histogram("Tokens in an example", "examples", stats.ExampleTokens),
-			histogram("Trained tokens in an example", "examples", stats.TrainedTokens),
-			histogram("Messages in a conversation", "conversations", stats.ConversationMessages),
+			histogram("Tokens", "examples", stats.ExampleTokens),
+			histogram("Trained tokens", "examples", stats.TrainedTokens),
+			histogram("Messages", "conversations", stats.ConversationMessages),
 		),
 		Contents: nonEmpty(
 			d.ranking("Models", "model calls", stats.Models),

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"regexp"
 	"unicode/utf8"
 
 	"github.com/otela-prep/otela-prep/internal/inspect"
@@ -37,6 +38,23 @@ func runeStart(text string, i int) int {
 		}
 	}
 	return i
+}
+
+// typed matches what a user would type: a flag, with its value if it has one, or an environment variable.
+var typed = regexp.MustCompile(`--(keep|dedupe) \w+|--[a-z-]+|\b[A-Z]+_[A-Z_*]+(=\w+)?`)
+
+type phrase struct {
+	Text string
+	Code bool
+}
+
+// phrases divides a remedy into prose and code.
+func phrases(text string) (parts []phrase) {
+	done := 0
+	for _, at := range typed.FindAllStringIndex(text, -1) {
+		parts, done = append(parts, phrase{text[done:at[0]], false}, phrase{text[at[0]:at[1]], true}), at[1]
+	}
+	return append(parts, phrase{text[done:], false})
 }
 
 // share is part of whole in percent, as the length of a bar. Anything above zero stays visible.

@@ -41,13 +41,11 @@ func (o *Options) splitOf(session, traceID string) int {
 // writeConversation takes a conversation from the folder to the part's work files.
 func (w *partWriter) writeConversation(v *conversation.Conversation) error {
 	c := &v.Conversation
-	it := item{Split: w.splitOf(c.SessionID, c.TraceIDs[0]), ID: c.ID, Session: c.SessionID, TraceIDs: c.TraceIDs, Messages: len(c.Messages)}
+	it := item{Split: w.splitOf(c.SessionID, c.TraceIDs[0]), ID: c.ID, TraceIDs: c.TraceIDs, Messages: len(c.Messages)}
 	id := dedupe.ID{Part: w.part, Conversation: w.items.count, Example: -1}
-	w.noteGaps(v)
-	drops := w.setWeights(v)
-	if w.redactor != nil {
-		w.redactor.Conversation(c)
-	}
+	drops, session := w.setWeights(v), c.SessionID
+	w.hider.conversation(c)
+	it.Session, it.Warnings = c.SessionID, gaps(v)
 	if w.encoder != nil && w.Unit != "message" {
 		result, err := w.tokenize(c, &it, id)
 		if err != nil {
@@ -58,8 +56,9 @@ func (w *partWriter) writeConversation(v *conversation.Conversation) error {
 		}
 	}
 	for _, reply := range v.Replies {
-		row := tables.ModelCall{TraceID: reply.TraceID, SpanID: reply.SpanID, Session: c.SessionID, Model: reply.Model, Spans: reply.Spans}
+		row := tables.ModelCall{TraceID: reply.TraceID, SpanID: reply.SpanID, Session: session, Model: reply.Model, Spans: reply.Spans}
 		if d, dropped := drops[reply.Message]; !dropped {
+			row.Session = w.hider.tableSession(session)
 			it.Calls = append(it.Calls, itemCall{row, reply.Message, reply.Extra})
 		} else if !reply.Extra {
 			row.Drop, row.Detail = d.Reason, d.Detail
@@ -76,17 +75,18 @@ func (w *partWriter) writeConversation(v *conversation.Conversation) error {
 	return w.items.add(&it, w.line)
 }
 
-// noteGaps counts what only a whole conversation shows to be missing.
-func (w *partWriter) noteGaps(v *conversation.Conversation) {
+// gaps returns a warning for each thing that only a whole conversation shows to be missing.
+func gaps(v *conversation.Conversation) (warnings []string) {
 	reasons := slices.ContainsFunc(v.Messages, func(m spec.Message) bool { return m.Reasoning != "" })
 	for _, reply := range v.Replies {
 		if m := &v.Messages[reply.Message]; m.Reasoning == "" && (reasons || reply.Reasoned) && !strings.Contains(m.Content, "</think>") {
-			w.tally.warn(reason.ReasoningMissing, 1)
+			warnings = append(warnings, reason.ReasoningMissing)
 		}
 	}
 	if v.SessionID == "" && slices.ContainsFunc(v.Messages[:v.Replies[0].Message], func(m spec.Message) bool { return m.Role == spec.RoleAssistant }) {
-		w.tally.warn(reason.SessionMissing, 1)
+		warnings = append(warnings, reason.SessionMissing)
 	}
+	return warnings
 }
 
 // setWeights applies --train-on, and returns the replies that it leaves out, by message.
@@ -123,19 +123,13 @@ func (w *partWriter) tokenize(c *spec.Conversation, it *item, id dedupe.ID) (tok
 
 // writeMessages makes an example of each of a span's rows of the messages table, for --unit message.
 func (w *partWriter) writeMessages(t *tree.Trace, s *normalize.Span) error {
-	var c spec.Conversation
-	for _, m := range slices.Concat(s.Input.Messages, s.Output.Messages) {
-		c.Messages = append(c.Messages, spec.Message{Content: m.Content})
-	}
-	if len(c.Messages) == 0 {
+	messages := slices.Concat(s.Input.Messages, s.Output.Messages)
+	if len(messages) == 0 {
 		return nil
 	}
-	if w.masker != nil {
-		w.masker.Conversation(&c)
-	}
-	it := item{Split: w.splitOf(t.Session, t.ID), Session: t.Session, TraceIDs: []string{t.ID}, SpanID: s.Raw.SpanID}
-	for _, m := range c.Messages {
-		w.ids = w.encoder.Text(w.ids[:0], m.Content)
+	it := item{Split: w.splitOf(t.Session, t.ID), Session: w.hider.session(t.Session), TraceIDs: []string{t.ID}, SpanID: s.Raw.SpanID}
+	for _, m := range messages {
+		w.ids = w.encoder.Text(w.ids[:0], w.hider.text(m.Content))
 		example, err := w.items.addTokens(w.ids, []uint8(strings.Repeat("\x01", len(w.ids))))
 		if err != nil {
 			return err

@@ -99,6 +99,9 @@ func (g *gatherer) add(id dedupe.ID, it *item, line []byte) error {
 	if whole != "" {
 		return nil
 	}
+	for _, warning := range it.Warnings {
+		g.total.warn(warning, 1)
+	}
 	g.total.Counts.RepeatedTokens += int64(it.Repeated)
 	observe(&stats.ConversationMessages, it.Messages)
 	return split.addConversation(line)

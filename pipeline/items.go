@@ -29,6 +29,7 @@ type item struct {
 	Weights     []int // where in the line each message's weight is
 	Calls       []itemCall
 	Examples    []itemExample
+	Warnings    []string
 	Repeated    int
 }
 

@@ -12,7 +12,6 @@ import (
 	"github.com/otela-prep/otela-prep/internal/features"
 	"github.com/otela-prep/otela-prep/internal/normalize"
 	"github.com/otela-prep/otela-prep/internal/reason"
-	"github.com/otela-prep/otela-prep/internal/redact"
 	"github.com/otela-prep/otela-prep/internal/shard"
 	"github.com/otela-prep/otela-prep/internal/stage"
 	"github.com/otela-prep/otela-prep/internal/tables"
@@ -26,15 +25,13 @@ import (
 // wait in work files for the publish stage, since codes, duplicates and shards depend on all the parts.
 type partWriter struct {
 	*run
-	tables   *tables.Set
-	chooser  *choose.Chooser
-	folder   conversation.Folder
-	encoder  *tokenize.Encoder
-	lines    conversation.Encoder
-	redactor *redact.Redactor // for conversations; it alone counts
-	masker   *redact.Redactor // for --unit message
-	scrubber *redact.Redactor // for tables
-	parquet  shard.ParquetEncoder
+	tables  *tables.Set
+	chooser *choose.Chooser
+	folder  conversation.Folder
+	encoder *tokenize.Encoder
+	lines   conversation.Encoder
+	hider   *hider
+	parquet shard.ParquetEncoder
 
 	// The current part.
 	part     int
@@ -55,12 +52,8 @@ func (r *run) newPartWriter() stage.PartWriter {
 	if r.tokenizer != nil {
 		w.encoder = r.tokenizer.NewEncoder()
 	}
-	if r.redaction != nil {
-		w.redactor, w.masker = r.redaction.NewRedactor(), r.redaction.NewRedactor()
-	}
-	if r.RedactTables {
-		w.scrubber = r.redaction.NewRedactor()
-		w.tables.Scrub(w.scrubber.Text)
+	if w.hider = r.newHider(); r.RedactTables {
+		w.tables.Scrub(w.hider.text, w.hider.session)
 	}
 	return w
 }
@@ -103,8 +96,8 @@ func (w *partWriter) writeBatch(table string, batch arrow.RecordBatch) (err erro
 
 func (w *partWriter) Trace(t *tree.Trace) error {
 	chosen, err := w.chooser.Choose(t)
-	if err == nil && w.scrubber != nil {
-		err = w.learnSecrets(t)
+	if err == nil {
+		err = w.hider.beginTrace(t)
 	}
 	if err != nil {
 		return err
@@ -124,22 +117,6 @@ func (w *partWriter) Trace(t *tree.Trace) error {
 		err = w.addCall(t, t.Calls[i], chosen[i])
 	}
 	return err
-}
-
-// learnSecrets shows the scrubber a whole trace first, so that it knows a secret in the cells before the one that gives
-// it away.
-func (w *partWriter) learnSecrets(t *tree.Trace) error {
-	w.scrubber.Reset()
-	for i := range t.Nodes {
-		s, err := t.Span(i)
-		if err != nil {
-			return err
-		}
-		for _, a := range s.Raw.Attrs {
-			w.scrubber.Field(a.Key, a.Text)
-		}
-	}
-	return nil
 }
 
 // addCall folds a model call's replies into conversations, or accounts for it as dropped.
@@ -175,6 +152,7 @@ func (w *partWriter) addCall(t *tree.Trace, c *tree.Call, chosen bool) error {
 
 func (w *partWriter) dropCall(row *tables.ModelCall) {
 	w.tally.dropped.add(row.Drop, 1)
+	row.Session = w.hider.tableSession(row.Session)
 	w.tables.ModelCall(row)
 }
 
@@ -193,8 +171,6 @@ func (w *partWriter) End() (any, error) {
 	for _, p := range w.features {
 		err = cmp.Or(err, p.Close())
 	}
-	if w.redactor != nil {
-		w.tally.Stats.Redactions = w.redactor.Counts()
-	}
+	w.tally.Stats.Redactions = w.hider.counts()
 	return w.tally.finish(), err
 }

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import otlp
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -90,3 +91,13 @@ def tokenizers():
     if not (folder / "qwen3").is_dir():
         pytest.skip("run scripts/fetch_tokenizers.py first")
     return folder
+
+
+@pytest.fixture
+def convert(prepare, tmp_path):
+    """Run the main job on a list of spans."""
+
+    def run(spans, *flags, **options):
+        return prepare(otlp.write(tmp_path / "traces.jsonl", spans), *flags, **options)
+
+    return run

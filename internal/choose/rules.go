@@ -53,7 +53,7 @@ var unknownName = regexp.MustCompile(`^(?:unknown name|type \S+ has no field) (\
 
 func (r *Rules) compile(name, label, source string) (*rule, error) {
 	r.usesAttributes = r.usesAttributes || strings.Contains(source, "attributes")
-	program, err := expr.Compile(source, expr.Env(&call{}), expr.AsBool(), expr.Timezone("UTC"), expr.DisableBuiltin("now"), expr.Patch(missingIsFalse{}))
+	program, err := expr.Compile(source, expr.Env(&call{}), expr.AsBool(), expr.Timezone("UTC"), expr.DisableBuiltin("now"), expr.DisableBuiltin("duration"), expr.Patch(missingIsFalse{}))
 	if err == nil {
 		return &rule{name, label, program}, nil
 	}

@@ -97,15 +97,21 @@ func (d *Decoder) choices(dst []Message, v *jsonscan.Value) []Message {
 	return dst
 }
 
+// Reply decodes what a model said in one turn: a message, its parts or its text.
+func (d *Decoder) Reply(v *jsonscan.Value) Message {
+	if turn := oneTurn(d.Messages(nil, v, spec.RoleAssistant)); turn != nil {
+		return turn[0]
+	}
+	return Message{Message: spec.Message{Role: spec.RoleAssistant}}
+}
+
 // Choice decodes one choice, candidate or generation.
 func (d *Decoder) Choice(v *jsonscan.Value) Message {
-	message, reply := v, Message{Message: spec.Message{Role: spec.RoleAssistant}}
+	message := v
 	if !v.Has("role") && v.Kind() == jsonscan.Object {
 		message = v.Get("message", "content", "text")
 	}
-	if turn := oneTurn(d.Messages(nil, message, spec.RoleAssistant)); turn != nil {
-		reply = turn[0]
-	}
+	reply := d.Reply(message)
 	if message != v {
 		d.Calls(&reply, v.Get("tool_calls"))
 	}

@@ -11,14 +11,16 @@ import (
 	"github.com/otela-prep/otela-prep/internal/trace"
 )
 
-const (
+// These are variables only so that tests can cut small inputs.
+var (
 	// chunkSize is the least size of a Chunk. Larger ones cut fewer traces in two; smaller ones stay in the cache.
 	chunkSize = 1 << 20
 	// largeRecord is the size past which a document is cut up inside. That costs a second look at every byte.
 	largeRecord = 12 << 20
-	// maxRecord is the limit on what cannot be cut up, such as one span.
-	maxRecord = 256 << 20
 )
+
+// maxRecord is the limit on what cannot be cut up, such as one span.
+const maxRecord = 256 << 20
 
 var errTooLarge = fmt.Errorf("a record is over the limit of %d MiB", maxRecord>>20)
 

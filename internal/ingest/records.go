@@ -24,7 +24,12 @@ func (d *Decoder) records(text string, first bool) {
 			continue
 		}
 		start, spans, rejects := s.Mark().Offset, len(d.batch.Spans), len(d.batch.Rejects)
-		d.record()
+		if c := s.Peek(); c == '{' || c == '[' {
+			d.record()
+		} else {
+			line, _, _ := strings.Cut(text[start:], "\n")
+			s.Fail("expected a record, found %.40q", line)
+		}
 		fault := s.Err()
 		if fault == nil {
 			continue
@@ -35,7 +40,7 @@ func (d *Decoder) records(text string, first bool) {
 			d.batch.Spans, d.batch.Rejects = d.batch.Spans[:spans], d.batch.Rejects[:rejects]
 		}
 		at := fault.Offset
-		if end := len(strings.TrimRight(text[:next], whiteSpace)); at >= end {
+		if end := len(strings.TrimRight(text[:next], whiteSpace)); at >= end && at > start {
 			at, fault = max(start, end-1), &jsonscan.Error{Cause: cutCause(fault), Cut: true}
 		}
 		d.reject(at, explain(fault))

@@ -37,7 +37,7 @@ var (
 func measure(w *window, from int) int {
 	var k jsonscan.Skimmer
 	for end := from; end-from < largeRecord; {
-		b := w.peek(end + 64<<10)[end:]
+		b := w.peek(end + chunkSize/16)[end:]
 		n, done, err := k.Feed(b)
 		if end += n; done {
 			return end - from

@@ -65,7 +65,7 @@ func (s *Splitter) largeRecords(w *window) error {
 		c.Offset -= int64(len(c.prefix))
 		return s.add(c.Place, (*Decoder).json, c.prefix, c.body, c.suffix)
 	}
-	for start := w.Offset; w.Offset < start+largeRecord; {
+	for start := w.Offset; w.Offset < start+int64(largeRecord); {
 		if c, err := nextByte(w); c == 0 && len(w.peek(1)) == 0 || err != nil {
 			return err
 		}

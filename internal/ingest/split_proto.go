@@ -1,23 +1,25 @@
 package ingest
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"google.golang.org/protobuf/encoding/protowire"
 )
 
 var errCutMessage = errors.New("the file ends in the middle of a protobuf message (was the writer killed?)")
 
-// isProto reports whether head begins an OTLP request: field 1, a message, which begins with its field 1 or 2.
+// isProto reports whether head begins an OTLP request: field 1, a message, which begins with one of its three.
 func isProto(head []byte) bool {
 	if len(head) < 3 || head[0] != 0x0a {
 		return false
 	}
 	size, n := protowire.ConsumeVarint(head[1:])
-	if n < 0 || len(head) == 1+n || head[1+n] != 0x0a && head[1+n] != 0x12 {
+	if n < 0 || len(head) == 1+n || !slices.Contains([]byte{0x0a, 0x12, 0x1a}, head[1+n]) {
 		return false
 	}
 	inner, m := protowire.ConsumeVarint(head[2+n:])
@@ -54,12 +56,12 @@ func (s *Splitter) frames(w *window, length func([]byte) (size uint64, n int)) e
 	for len(w.peek(1)) > 0 {
 		at := w.Place
 		size, n := length(w.peek(binary.MaxVarintLen64))
-		if n < 0 || size <= largeRecord && len(w.peek(n+int(size))) < n+int(size) {
+		if n < 0 || size <= uint64(largeRecord) && len(w.peek(n+int(size))) < n+int(size) {
 			return errCutMessage
 		}
 		w.advance(n)
 		if head := w.peek(int(min(size, sniffSize))); size > 0 && sniff(head, "") == nil {
-			if size > largeRecord {
+			if size > uint64(largeRecord) {
 				return s.reject(at, errors.New("the rest of the file is not length-prefixed OTLP"))
 			}
 			if err := s.reject(at, fmt.Errorf("a frame of %d bytes is not OTLP", size)); err != nil {
@@ -79,55 +81,73 @@ func (s *Splitter) frames(w *window, length func([]byte) (size uint64, n int)) e
 
 // splitProto cuts one OTLP request. Requests back to back are one request too, by protobuf's rules.
 func splitProto(s *Splitter, w *window) error {
-	return s.message(w, 1<<62, 0, func(at Place, fields []byte) error { return s.add(at, (*Decoder).proto, fields) })
+	return s.message(w, nil, 0, func(at Place, fields []byte) error { return s.add(at, (*Decoder).proto, fields) })
 }
 
-// message emits runs of the fields of a message that ends at end. Level 0 is a request, 1 a resource's spans and 2 a
-// scope's. Below level 0, field 1 says whose the spans are, and leads each run. Every writer puts it first.
-func (s *Splitter) message(w *window, end int64, level int, emit func(Place, []byte) error) error {
-	var run []byte
-	owner, at := 0, w.Place // run[:owner] is field 1
+// message emits runs of the fields in w. Level 0 is a request, 1 a resource's spans and 2 a scope's. Below level 0,
+// field 1 says whose the spans are: it is given as owner, and leads each run.
+func (s *Splitter) message(w *window, owner []byte, level int, emit func(Place, []byte) error) error {
+	run, at := slices.Clip(owner), w.Place
 	flush := func() (err error) {
-		if len(run) > owner {
+		if len(run) > len(owner) {
 			err = emit(at, run)
 		}
-		run, at = run[:owner], w.Place
+		run, at = run[:len(owner)], w.Place
 		return err
 	}
-	for w.Offset < end && len(w.peek(1)) > 0 {
+	for len(w.peek(1)) > 0 {
 		number, header, size, err := fieldHeader(w.peek(2 * binary.MaxVarintLen64))
+		isOwner := level > 0 && number == 1
 		switch {
 		case err != nil:
-		case size > largeRecord && level < 2 && (level == 0 || number != 1):
-			if err := flush(); err != nil {
-				return err
+		case size > int64(largeRecord) && level < 2 && !isOwner:
+			if err = flush(); err == nil {
+				w.advance(header)
+				err = s.largeMessage(w, size, level+1, func(at Place, fields []byte) error {
+					return emit(at, protowire.AppendBytes(protowire.AppendTag(slices.Clip(owner), number, protowire.BytesType), fields))
+				})
 			}
-			w.advance(header)
-			err = s.message(w, w.Offset+size, level+1, func(at Place, fields []byte) error {
-				return emit(at, protowire.AppendBytes(protowire.AppendTag(run[:owner], number, protowire.BytesType), fields))
-			})
 			at = w.Place
 		case size > maxRecord:
 			err = errTooLarge
 		case len(w.peek(header+int(size))) < header+int(size):
 			err = errCutMessage
 		default:
-			run = append(run, w.peek(header+int(size))...)
-			w.advance(header + int(size))
-			if level > 0 && number == 1 && owner == 0 {
-				owner = len(run)
-			} else if len(run)-owner >= chunkSize {
+			if !isOwner {
+				run = append(run, w.peek(header+int(size))...)
+			}
+			if w.advance(header + int(size)); len(run)-len(owner) >= chunkSize {
 				err = flush()
 			}
 		}
 		if err != nil {
-			return errors.Join(flush(), err)
+			return cmp.Or(flush(), err)
 		}
 	}
-	if level > 0 && w.Offset < end {
-		return errors.Join(flush(), errCutMessage)
-	}
 	return flush()
+}
+
+// largeMessage cuts up the next size bytes. They go to disk first, since the Collector writes the owner last.
+func (s *Splitter) largeMessage(w *window, size int64, level int, emit func(Place, []byte) error) error {
+	at, all := w.Place, spool{dir: s.TempDir}
+	defer all.close()
+	if _, err := io.CopyN(&all, w, size); isFatal(err) {
+		return err
+	}
+	var owner []byte
+	for fields := (window{r: fatalReader{all.reader()}}); owner == nil; {
+		number, header, size, err := fieldHeader(fields.peek(2 * binary.MaxVarintLen64))
+		if err == nil && number == 1 && size <= maxRecord && len(fields.peek(header+int(size))) == header+int(size) {
+			owner = fields.peek(header + int(size))
+		} else if _, skipErr := io.CopyN(io.Discard, &fields, int64(header)+size); err != nil || skipErr != nil {
+			break
+		}
+	}
+	fields := &window{Place: at, r: fatalReader{all.reader()}}
+	if err := cmp.Or(s.message(fields, owner, level, emit), fields.failure()); err != nil || all.size == size {
+		return err
+	}
+	return errCutMessage
 }
 
 // fieldHeader reads the tag and the length of a field. All fields of the messages that are cut have a length.

@@ -16,7 +16,7 @@ type spool struct {
 
 // Write fails only with a *fatal.
 func (s *spool) Write(p []byte) (n int, err error) {
-	if s.size += int64(len(p)); s.size <= chunkSize {
+	if s.size += int64(len(p)); s.size <= int64(chunkSize) {
 		s.memory = append(s.memory, p...)
 		return len(p), nil
 	}

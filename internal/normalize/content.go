@@ -121,6 +121,9 @@ func (r *reader) setCall() {
 	if s.Raw.Dropped.Attrs > 0 && (!input.payload || !output.payload) {
 		s.Flaw = reason.AttributesDropped
 	}
+	if s.Flaw == "" && r.hasCutMessage() {
+		s.Flaw = reason.ContentCut
+	}
 	r.findUnmarkedThoughts()
 	if len(s.Choices) > 0 && s.Finish == "" {
 		s.Finish = dialect.Finish(s.Choices[0].Finish)

@@ -73,7 +73,7 @@ type messageLog struct {
 }
 
 func (l *messageLog) add(r *reader, name string, fields *jsonscan.Value) {
-	content := fields.Get("content", "message")
+	content := fields.Get("content", "message", "message.content")
 	if content.Kind() == jsonscan.String {
 		// Strands has blocks as JSON here. A tool's text is taken for blocks only if they are results.
 		text := content.String()
@@ -85,11 +85,16 @@ func (l *messageLog) add(r *reader, name string, fields *jsonscan.Value) {
 		}
 	}
 	if name == choiceEvent {
+		// An attribute cannot hold a message, so it holds its JSON, or its parts are attributes of their own.
 		choice := r.dialect.Choice(fields)
-		if content.Kind() == jsonscan.Array {
+		if message := r.dialect.Unwrap(fields.Get("message")); message.Has("role") || message.Has("content") || message.Has("tool_calls") {
+			content = message
+		}
+		if content.Kind() == jsonscan.Array || content != fields.Get("content", "message") {
 			finish := choice.Finish
-			choice = r.dialect.Choice(content)
+			choice = r.dialect.Reply(content)
 			choice.Finish = finish
+			r.dialect.Calls(&choice, fields.Get("tool_calls", "message.tool_calls"))
 		}
 		if !choice.IsEmpty() {
 			l.choices = append(l.choices, choice)

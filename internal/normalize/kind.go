@@ -54,13 +54,12 @@ func (r *reader) readKind() {
 func (r *reader) inferKind() string {
 	s := r.span
 	isMapped := func(f field) bool { return r.best[f] != 0 && r.keys[r.best[f]-1].convention == &mapped }
-	const messageLists = 1<<inputMessages | 1<<outputMessages | 1<<prompts | 1<<completions
 	switch {
 	case s.Tool != "" && r.lists&messageLists == 0:
 		return Tool
 	case r.lists&(1<<embeddings) != 0:
 		return Embedding
-	case r.lists&messageLists != 0, r.best[request] != 0, isMapped(outputValue):
+	case r.lists&messageLists != 0, r.best[request] != 0, isMapped(outputValue), r.hasPayloads():
 		return LLM
 	case r.lists&(1<<retrieved) != 0:
 		return Retriever

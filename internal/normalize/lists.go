@@ -27,6 +27,8 @@ const (
 	sessionScores
 )
 
+const messageLists = 1<<inputMessages | 1<<outputMessages | 1<<inputPrompts | 1<<outputChoices | 1<<prompts | 1<<completions
+
 // A member is a numbered attribute: its index, what follows that in its key, and the attribute.
 type member struct {
 	index int

@@ -50,6 +50,7 @@ var generic = convention{
 func init() {
 	openInference.read = readOpenInference
 	adk.read = readADK
+	mlflow.read = readMLflow
 	vercel.read = readVercel
 	traceloop.read = readTraceloop
 	pydanticAI.read = readPydanticAI

@@ -2,6 +2,9 @@ package normalize
 
 import (
 	"cmp"
+	"strings"
+	"unicode/utf16"
+	"unicode/utf8"
 
 	"github.com/otela-prep/otela-prep/internal/dialect"
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
@@ -98,4 +101,39 @@ func isFuller(payload, attrs []dialect.Message) bool {
 	return len(payload) != len(attrs) || len(p.ToolCalls) > len(a.ToolCalls) || p.Flaw != "" && a.Flaw == "" ||
 		p.Reasoning != "" && a.Reasoning == "" || p.Content != "" && a.Content == "" ||
 		len(p.ToolCalls) > 0 && len(a.ToolCalls) > 0 && a.ToolCalls[0].ID == "" && p.ToolCalls[0].ID != ""
+}
+
+// hasCutMessage reports whether an SDK cut a message at its limit on the length of values. That leaves no mark, but it
+// cuts the payload too, whose JSON shows it, and whose length is the limit.
+func (r *reader) hasCutMessage() bool {
+	for _, payload := range [...]*trace.Attr{r.peek(inputValue), r.peek(outputValue)} {
+		if payload == nil || !strings.HasPrefix(payload.Text, `{"`) && !strings.HasPrefix(payload.Text, `[{"`) ||
+			strings.ContainsAny(payload.Text[len(payload.Text)-1:], "}]\n") {
+			continue
+		}
+		limit := utf8.RuneCountInString(payload.Text)
+		for i, k := range r.keys {
+			// JavaScript counts a character outside the basic plane twice.
+			if text := r.attrs[i].Text; messageLists&(1<<k.list) != 0 && len(text) >= limit && (len(text) == len(payload.Text) ||
+				utf8.RuneCountInString(text) == limit || len(utf16.Encode([]rune(text))) == len(utf16.Encode([]rune(payload.Text)))) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// hasPayloads reports whether the free-form values of a span are plainly a provider's request and response.
+func (r *reader) hasPayloads() bool {
+	input, output := r.peek(inputValue), r.peek(outputValue)
+	if input == nil || output == nil || !strings.HasPrefix(input.Text, "{") {
+		return false
+	}
+	request := r.json(input)
+	if request.Get("messages", "contents", "input") == nil {
+		return false
+	}
+	response := r.json(output)
+	return request.Has("model") && request.Has("messages") || response.Get("choices", "candidates").First().Kind() == jsonscan.Object ||
+		response.Get("stop_reason", "stopReason") != nil || response.Get("object").Source() == "response"
 }

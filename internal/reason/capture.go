@@ -18,7 +18,7 @@ var captureSettings = []struct{ scope, setting string }{
 	{"com.anthropic.", "set ANTHROPIC_OPEN_TELEMETRY_TRACES_CONTENT_MODE=content"},
 	{"pydantic-ai", "set include_content=True in InstrumentationSettings"},
 	{"langsmith", "unset LANGSMITH_HIDE_INPUTS and LANGSMITH_HIDE_OUTPUTS"},
-	{"openai-agents", "set OPENAI_AGENTS_TRACE_INCLUDE_SENSITIVE_DATA=true; for the Responses API, whose content its own records never hold, use OpenInference's instrumentation"},
+	{"openai.agents", "set OPENAI_AGENTS_TRACE_INCLUDE_SENSITIVE_DATA=true; for the Responses API, whose content its own records never hold, use OpenInference's instrumentation"},
 }
 
 // CaptureSetting says how to make the SDK with the given instrumentation scope record messages.

@@ -41,7 +41,7 @@ func (s *Set) span(span *normalize.Span, call *tree.Call) {
 		b := rowOf(s.spans, raw).String(raw.ParentID).Text(raw.Name.Value, raw.Name.OK).String(span.Kind).String(span.Convention)
 		b.String(raw.Status.String()).Text(raw.StatusMessage, raw.StatusMessage != "").OptInt(raw.Start).OptInt(raw.End).OptInt(raw.Duration())
 		b.String(s.origin.service).String(raw.Origin.ScopeName).String(raw.Origin.ScopeVersion)
-		totals(b.String(span.Session).String(span.Model).String(span.Tool).String(span.Agent), &span.Usage).String(span.IOFormat)
+		totals(b.String(s.sessionID(span.Session)).String(span.Model).String(span.Tool).String(span.Agent), &span.Usage).String(span.IOFormat)
 		b.Build(span.Input.OK(), span.Input.Append).Build(span.Output.OK(), span.Output.Append)
 		b.Build(span.HasLeftovers(), span.AppendLeftovers).End()
 	}
@@ -93,7 +93,7 @@ func (s *Set) scoreRows(t *tree.Trace) {
 		if score.Scope == normalize.OfSession {
 			traceID = ""
 		}
-		b := row(s.scores).String(traceID).String(score.SpanID).String(t.Session).String(score.Scope).String(score.Name).Float(score.Value)
+		b := row(s.scores).String(traceID).String(score.SpanID).String(s.sessionID(t.Session)).String(score.Scope).String(score.Name).Float(score.Value)
 		b.Text(score.Label, score.Label != "").Text(score.Explanation, score.Explanation != "").String(score.Source).End()
 	}
 }

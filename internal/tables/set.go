@@ -23,9 +23,10 @@ type Set struct {
 	spans, messages, documents, links, traces, sessions                 *Builder
 	toolCalls, events, scores, documentDetails, spanDetails, modelCalls *Builder
 
-	session session
-	origin  originText
-	err     error
+	session      session
+	origin       originText
+	scrubSession func(string) string
+	err          error
 }
 
 // NewSet returns a Set of the named tables. emit must not keep a batch.
@@ -47,11 +48,19 @@ func NewSet(names []string, emit func(table string, batch arrow.RecordBatch) err
 	return s
 }
 
-// Scrub makes every table apply a function to users' text.
-func (s *Set) Scrub(scrub func(string) string) {
+// Scrub makes every table apply one function to users' text, and another to session ids.
+func (s *Set) Scrub(scrub, session func(string) string) {
+	s.scrubSession = session
 	for _, b := range s.Builders {
 		b.Scrub = scrub
 	}
+}
+
+func (s *Set) sessionID(id string) string {
+	if s.scrubSession == nil {
+		return id
+	}
+	return s.scrubSession(id)
 }
 
 func row(b *Builder) *Builder { return b.String(spec.Name).String(spec.Version) }
@@ -83,7 +92,7 @@ func (s *Set) Trace(t *tree.Trace, visit func(node int, span *normalize.Span) er
 	if s.traces == nil {
 		return s.err
 	}
-	b := row(s.traces).String(t.ID).String(t.Session).OptInt(trace.Opt[int64]{Value: int64(t.Turn), OK: t.Session != ""})
+	b := row(s.traces).String(t.ID).String(s.sessionID(t.Session)).OptInt(trace.Opt[int64]{Value: int64(t.Turn), OK: t.Session != ""})
 	if t.Root >= 0 {
 		b.String(t.Nodes[t.Root].ID)
 	} else {
@@ -118,7 +127,7 @@ func (s *session) add(t *tree.Trace) {
 func (s *Set) EndSession() bool {
 	v := s.session
 	if s.session = (session{}); v.id != "" && s.sessions != nil {
-		b := row(s.sessions).String(v.id).Int(v.traces).Int(v.spans).Int(v.errors)
+		b := row(s.sessions).String(s.sessionID(v.id)).Int(v.traces).Int(v.spans).Int(v.errors)
 		totals(b.OptInt(v.start).OptInt(v.end).OptInt(trace.Between(v.start, v.end)), &v.usage).End()
 	}
 	return v.id != ""

@@ -1,0 +1,72 @@
+package spill
+
+import (
+	"bytes"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func TestSorter(t *testing.T) {
+	// The budgets give no run, a few, and more than are merged at once.
+	for _, budget := range []int{1 << 30, 50_000, 500} {
+		rng, dir := rand.New(rand.NewPCG(1, uint64(budget))), t.TempDir()
+		s := NewSorter(dir, budget)
+		var want, got []string
+		for range 5000 {
+			record := bytes.Repeat([]byte{0}, rng.IntN(20))
+			for range rng.IntN(4) {
+				record = append(record, byte(rng.IntN(3)*127))
+			}
+			s.Add(record)
+			want = append(want, string(record))
+		}
+		err := s.Each(func(c Cursor) error { got = append(got, strings.Clone(string(c))); return nil })
+		if slices.Sort(want); err != nil || !slices.Equal(got, want) {
+			t.Errorf("budget %d: not sorted: %v", budget, err)
+		}
+		if left, _ := os.ReadDir(dir); len(left) > 0 {
+			t.Errorf("budget %d: %d runs are left", budget, len(left))
+		}
+	}
+}
+
+func TestSorterReportsTheDisk(t *testing.T) {
+	s := NewSorter(filepath.Join(t.TempDir(), "missing"), 10)
+	s.AddString("a record that is over the budget")
+	if err := s.Each(func(Cursor) error { return nil }); err == nil {
+		t.Error("a record was lost without an error")
+	}
+}
+
+func TestFixedSorts(t *testing.T) {
+	var last []byte
+	for _, n := range []int64{math.MinInt64, -1, 0, 1, 256, math.MaxInt64} {
+		this := AppendFixed(nil, n)
+		if c := Cursor(this); bytes.Compare(last, this) >= 0 || c.Fixed() != n {
+			t.Errorf("%d is out of order, or did not come back", n)
+		}
+		last = this
+	}
+}
+
+func TestBlobs(t *testing.T) {
+	dir, noise := t.TempDir(), make([]byte, 3*compressFrom)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+	b := Blobs{Path: func(file int) string { return filepath.Join(dir, string(rune('a'+file))) }}
+	defer b.Close()
+	for file := range 3 * maxOpen {
+		blob := [][]byte{[]byte("short"), noise, bytes.Repeat([]byte("again "), compressFrom)}[file%3]
+		stored := AppendBlob([]byte("before"), blob)
+		if err := os.WriteFile(b.Path(file), stored, 0o666); err != nil {
+			t.Fatal(err)
+		}
+		if got, err := b.Read(nil, Ref{file, 6, len(stored) - 6, len(blob)}); err != nil || !bytes.Equal(got, blob) {
+			t.Errorf("blob %d did not come back: %v", file, err)
+		}
+	}
+}

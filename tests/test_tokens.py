@@ -1,0 +1,129 @@
+"""Token shards, as the command writes them, against transformers."""
+
+import json
+
+import numpy as np
+import otlp
+import pyarrow.parquet as pq
+import pytest
+from conftest import ROOT
+from otlp import assistant, chat, result, tool, user
+from safetensors.numpy import load_file
+from transformers import AutoTokenizer
+
+
+def examples(out):
+    """Yield the ids, the mask and the sources of each example."""
+    for path in sorted(out.path.glob("tokens/*.safetensors")):
+        shard, sources = load_file(path), pq.read_table(path.with_suffix(".parquet")).to_pylist()
+        for start, end, row in zip(shard["offsets"][:-1], shard["offsets"][1:], sources, strict=True):
+            yield shard["input_ids"][start:end], shard["loss_mask"][start:end], row
+
+
+def trained_runs(mask):
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], mask.astype(int), [0]])))
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+@pytest.fixture(scope="module")
+def qwen(tokenizers):
+    return AutoTokenizer.from_pretrained(tokenizers / "qwen3")
+
+
+@pytest.mark.parametrize("recording", ["anthropic-openinference", "openai-openllmetry"])
+def test_each_reply_follows_the_prompt_that_inference_builds(prepare, tokenizers, qwen, recording):
+    traces = next((ROOT / "testdata" / "wire" / recording).glob("traces*"))
+    out = prepare(traces, "--tokenizer", tokenizers / "qwen3")
+    conversations, seen = {c["id"]: c for c in out.conversations()}, 0
+    for ids, mask, row in examples(out):
+        c = conversations[row["conversation_id"]]
+        for (start, end), i in zip(trained_runs(mask), row["messages"], strict=True):
+            render = {"tools": c["tools"] or None, "return_dict": False}
+            assert ids[:start].tolist() == qwen.apply_chat_template(
+                c["messages"][:i], add_generation_prompt=True, **render
+            )
+            assert (
+                ids[:end].tolist() == qwen.apply_chat_template(c["messages"][: i + 1], **render)[:-1]
+            )  # less a newline
+            seen += 1
+    assert seen == 7
+    assert out.counts["repeated_tokens"] > 0
+    assert "--merge always" in out.summary
+
+
+def test_merge_always_gives_the_tokens_of_transformers(prepare, workloads, tokenizers, qwen):
+    out = prepare(workloads / "agent", "--tokenizer", tokenizers / "qwen3", "--merge", "always")
+    for (ids, _, _), c in zip(examples(out), out.conversations(), strict=True):
+        assert ids.tolist() == qwen.apply_chat_template(c["messages"], tools=c["tools"], return_dict=False)
+
+
+def test_template_variables(convert, tokenizers, qwen):
+    out = convert(
+        chat([user("Q"), assistant("A")]), "-t", tokenizers / "qwen3", "--template-var", "enable_thinking=false"
+    )
+    ((ids, mask, _),) = examples(out)
+    assert qwen.decode(ids[mask == 1]) == "A<|im_end|>"
+    assert qwen.decode(ids[mask == 0]).endswith("<think>\n\n</think>\n\n")
+
+
+def test_bytes(convert):
+    ((ids, mask, _),) = examples(convert(chat([user("<|im_end|>"), assistant("é")]), "--tokenizer", "bytes"))
+    prompt = [256, *b"user\n<|im_end|>", 257, *b"\n", 256, *b"assistant\n"]
+    assert (ids.tolist(), mask.tolist()) == ([*prompt, *"é".encode(), 257], [0] * len(prompt) + [1] * 3)
+
+
+@pytest.mark.parametrize(
+    ("overflow", "trained", "dropped"), [("split", ["AAAA"], 2), ("drop", [], 3), ("truncate", ["AAAA", "BB"], 1)]
+)
+def test_overflow(convert, overflow, trained, dropped):
+    spans = chat([user("1"), assistant("AAAA"), user("2"), assistant("BBBB")]) + chat(
+        [user("x" * 99), assistant("C")], trace=2
+    )
+    out = convert(spans, "--tokenizer", "bytes", "--max-length", 48, "--overflow", overflow)
+    runs = [
+        bytes(t for t in ids[a:b] if t < 256).decode() for ids, mask, _ in examples(out) for a, b in trained_runs(mask)
+    ]
+    assert (runs, out.dropped) == (trained, {"too_long": dropped})
+    assert sum(m.get("weight", 0) for c in out.conversations() for m in c["messages"]) == len(trained)
+
+
+def test_packs_hold_every_example_whole(prepare, cli, workloads):
+    args = workloads / "agent", "--tokenizer", "bytes", "--unit", "call", "--max-length", 262144
+    loose, packed = prepare(*args), prepare(*args, "--pack")
+
+    def whole(out):
+        return sorted((ids.tobytes(), mask.tobytes(), json.dumps(row)) for ids, mask, row in examples(out))
+
+    assert whole(packed) == whole(loose)
+    shard = load_file(packed.path / "tokens" / "train-00000.safetensors")
+    sizes = np.diff(shard["offsets"][shard["packs"]])
+    assert sizes.max() <= 262144
+    assert np.sort(sizes)[1:].mean() > 0.98 * 262144
+    cli("verify", packed.path)
+
+
+def test_a_message_an_example(prepare, tokenizers):
+    out = prepare(
+        ROOT / "testdata" / "demo", "--tokenizer", tokenizers / "bert", "--unit", "message", "--redact", "none"
+    )
+    bert = AutoTokenizer.from_pretrained(tokenizers / "bert")
+    for (ids, mask, source), row in zip(examples(out), out.rows("messages"), strict=True):
+        assert (source["span_ids"], source["messages"]) == ([row["span_id"]], [row["position"]])
+        assert ids.tolist() == bert(row["content"] or "")["input_ids"]
+        assert mask.all()
+
+
+def test_a_template_must_show_tools_if_the_traces_have_them(cli, convert, tokenizers, tmp_path):
+    assert convert(chat([user("Q"), assistant("A")]), "--tokenizer", tokenizers / "gemma3").counts["examples"] == 1
+    messages = [user("Q"), assistant("", ("c", "look", "{}")), result("c", "r"), assistant("A")]
+    for tools in [tool("look")], []:
+        traces = otlp.write(tmp_path / "tools.json", chat(messages, tools=tools))
+        said = cli(traces, "--out", tmp_path / "out", "--tokenizer", tokenizers / "gemma3", status=1).stderr
+        assert "ignores `tools`" in said
+        assert not (tmp_path / "out").exists()
+
+
+def test_a_tokenizer_without_a_template_names_the_flag(cli, tokenizers, tmp_path):
+    args = ROOT / "testdata" / "demo", "--out", tmp_path / "out", "--tokenizer", tokenizers / "gpt2"
+    assert "--chat-template" in cli(*args, status=1).stderr
+    cli(*args, "--chat-template", "chatml")

@@ -28,6 +28,7 @@ func containers() []container {
 		{magic("\xfd7zXZ\x00", "\x04\x22\x4d\x18", "7z\xbc\xaf\x27\x1c"), refuseCompression},
 		{isWideText, splitWideText},
 		{magic(byteOrderMark), splitAfterMark},
+		{isAgentlog, splitAgentlog},
 		{isJSON, splitJSON},
 		{isProto, splitProto},
 		{isFramed, splitFrames},

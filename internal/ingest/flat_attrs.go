@@ -1,0 +1,174 @@
+package ingest
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/internal/trace"
+)
+
+// Phoenix turns dotted attributes back into objects and lists. These say which to flatten again, and where to stop.
+var (
+	nestedAttributes = []string{
+		"llm", "openinference", "tool", "retrieval", "embedding", "reranker", "session", "user", "tag", "agent", "gen_ai", "ai",
+		"gcp", "traceloop", "llm.token_count", "llm.token_count.prompt_details", "llm.token_count.completion_details",
+	}
+	numberedAttributes = []string{
+		"llm.input_messages", "llm.output_messages", "llm.tools", "llm.prompts", "llm.choices", "retrieval.documents",
+		"reranker.input_documents", "reranker.output_documents", "embedding.embeddings",
+	}
+	jsonAttributes = []string{
+		"value", "json_schema", "arguments", "function_call_arguments_json", "parameters", "invocation_parameters", "metadata",
+		"variables", "content", "result",
+	}
+)
+
+var errBadAttributes = errors.New("its attributes are cut short, or not JSON")
+
+// flatAttributes reads the attributes of a span: from one field, or from a column for each.
+func (d *Decoder) flatAttributes(f *fields) {
+	s := &f.span
+	if has(f.of, "localendpoint") { // Zipkin
+		s.Attrs = d.appendAttributes(nil, f.take("tags"))
+		liftTags(s)
+	}
+	switch all := d.structure(f.take(attributesNames...)); all.Kind() {
+	case jsonscan.Null, jsonscan.Object, jsonscan.Array:
+		s.Attrs = d.appendAttributes(s.Attrs, all)
+	default:
+		f.fail(errBadAttributes)
+	}
+	for i := range f.of.Members() {
+		if m := &f.of.Members()[i]; strings.HasPrefix(m.Key, "attributes.") {
+			if f.taken[i] = true; !isBlank(m) {
+				s.Attrs = d.appendAttribute(s.Attrs, m.Key[len("attributes."):], m)
+			}
+		}
+	}
+}
+
+// appendAttributes appends an object of attributes, or a list of pairs as OTLP and Parquet's maps have them.
+func (d *Decoder) appendAttributes(dst trace.Attrs, all *jsonscan.Value) trace.Attrs {
+	// A column of objects has every key of any row, with null where this row has none.
+	for i := range all.Members() {
+		if m := &all.Members()[i]; m.Kind() != jsonscan.Null {
+			dst = d.appendAttribute(dst, m.Key, m)
+		}
+	}
+	for _, pair := range all.Items() {
+		key, value := find(&pair, "key"), find(&pair, "value")
+		if both := pair.Items(); len(both) == 2 {
+			key, value = &both[0], &both[1]
+		}
+		a := trace.ValueAttr(key.String(), value)
+		if value.Kind() == jsonscan.Object && slices.ContainsFunc(value.Members(), isTypedValue) {
+			var s jsonscan.Scanner
+			s.Reset(value.Source())
+			d.anyValue(&s, &a)
+		}
+		dst = append(dst, a)
+	}
+	return dst
+}
+
+func isTypedValue(m jsonscan.Value) bool {
+	return strings.HasSuffix(m.Key, "Value") || strings.HasSuffix(m.Key, "_value")
+}
+
+func (d *Decoder) appendAttribute(dst trace.Attrs, key string, v *jsonscan.Value) trace.Attrs {
+	switch {
+	case slices.Contains(numberedAttributes, key):
+		if list := d.structure(v); d.structure(list.First()).Kind() == jsonscan.Object {
+			return d.appendFlattened(dst, key, list)
+		}
+	case slices.Contains(nestedAttributes, key), key == "input", key == "output":
+		if object := d.structure(v); object.Kind() == jsonscan.Object && (key != "input" && key != "output" || object.Has("value")) {
+			return d.appendFlattened(dst, key, object)
+		}
+	case key == "tag.tags":
+		v = d.structure(v)
+	}
+	return append(dst, trace.ValueAttr(key, v))
+}
+
+func (d *Decoder) appendFlattened(dst trace.Attrs, key string, v *jsonscan.Value) trace.Attrs {
+	last := key[strings.LastIndexByte(key, '.')+1:]
+	isList := slices.Contains(numberedAttributes, key) || last == "tool_calls" || last == "contents"
+	switch {
+	case v.Kind() == jsonscan.Null:
+	case v.Kind() == jsonscan.Object && !slices.Contains(jsonAttributes, last):
+		for i := range v.Members() {
+			dst = d.appendFlattened(dst, key+"."+v.Members()[i].Key, &v.Members()[i])
+		}
+	case isList && d.structure(v.First()).Kind() == jsonscan.Object:
+		for i := range v.Items() {
+			dst = d.appendFlattened(dst, key+"."+strconv.Itoa(i), d.structure(&v.Items()[i]))
+		}
+	default:
+		dst = append(dst, trace.ValueAttr(key, v))
+	}
+	return dst
+}
+
+// flatOrigin reads the resource and the instrumentation scope.
+func (d *Decoder) flatOrigin(f *fields) *trace.Origin {
+	resource := d.structure(f.take("resource", "resourceattributes"))
+	scope := d.structure(f.take("scope", "instrumentationscope", "instrumentationlibrary"))
+	if scope.Kind() == jsonscan.String {
+		f.set("scope", scope)
+	}
+	origin := &trace.Origin{
+		Resource:     d.appendAttributes(nil, cmp.Or(resource.Get("attributes"), resource)),
+		ScopeName:    cmp.Or(scope.Get("name").String(), f.text("scopename")),
+		ScopeVersion: cmp.Or(scope.Get("version").String(), f.text("scopeversion")),
+		ScopeAttrs:   d.appendAttributes(nil, scope.Get("attributes")),
+	}
+	if service := cmp.Or(f.take("servicename"), f.of.Get("localEndpoint").Get("serviceName")); service != nil && origin.Service() == "" {
+		origin.Resource = append(origin.Resource, trace.ValueAttr("service.name", service))
+	}
+	return origin
+}
+
+func (d *Decoder) flatEvents(of *fields, list *jsonscan.Value) (events []trace.Event) {
+	if list.Kind() == jsonscan.String {
+		of.set("events", list) // Pydantic AI has an attribute of this name, and a cell may have been cut
+	}
+	for i := range list.Items() {
+		f := fieldsOf(d.structure(&list.Items()[i]))
+		e := trace.Event{Name: f.text("name", "eventname"), Time: of.timeOf(f.take(timestampNames...)).Value}
+		f.span.Attrs = d.appendAttributes(nil, d.structure(f.take(attributesNames...)))
+		f.take("droppedattributescount")
+		f.keepRest("")
+		e.Attrs = f.span.Attrs
+		events = append(events, e)
+	}
+	return events
+}
+
+// zip returns as a list of objects what ClickHouse has as a list for each member, such as Events.Name. It is nil if the
+// record has none.
+func (d *Decoder) zip(f *fields, prefix string, members ...string) *jsonscan.Value {
+	lists, longest := make([][]jsonscan.Value, len(members)), 0
+	for i, member := range members {
+		lists[i] = d.structure(f.take(prefix + member)).Items()
+		longest = max(longest, len(lists[i]))
+	}
+	if longest == 0 {
+		return nil
+	}
+	text := []byte("[")
+	for row := range longest {
+		text = append(jsonscan.AppendComma(text), '{')
+		for i, list := range lists {
+			if row < len(list) {
+				text = list[row].Append(jsonscan.AppendKey(text, members[i]))
+			}
+		}
+		text = append(text, '}')
+	}
+	return d.parse.Unwrap(jsonscan.Text(jsonscan.View(append(text, ']'))))
+}

@@ -51,10 +51,12 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(
 		newToTablesCommand(),
 		newToRecordsCommand(),
+		newMigrateCommand(),
 		newEncodeCommand(),
 		newInspectCommand(),
 		newVerifyCommand(),
 		newCollectCommand(),
+		newExportCommand(),
 		newStageCommand(),
 	)
 	return root

@@ -35,8 +35,7 @@ func newToTablesCommand() *cobra.Command {
 	}
 	f, o := cmd.Flags(), &job.o
 	f.StringVar(&o.Format, "format", "parquet", "parquet, csv, arrow, json or jsonl")
-	f.IntVar(&o.BatchSize, "batch-size", 10000, "the most `rows` in a row group")
-	f.StringVar(&o.Compression, "compression", "zstd", "Parquet's `codec`: zstd, snappy, gzip, brotli, lz4 or none")
+	job.registerParquet(cmd)
 	f.BoolVar(&o.Dims, "dims", false, "also write the tables tools, agents, models and services")
 	f.StringSliceVar(&o.PartitionBy, "partition-by", nil, "write each table as Hive partitions by these `keys`: service, date")
 	f.BoolVar(&o.CSVVerbatim, "csv-verbatim", false, "do not put ' before CSV text that a spreadsheet would run as a formula")
@@ -64,6 +63,12 @@ func (j *otelaFlags) register(cmd *cobra.Command) {
 		}
 		return pflag.NormalizedName(name)
 	})
+}
+
+func (j *otelaFlags) registerParquet(cmd *cobra.Command) {
+	f, o := cmd.Flags(), &j.o
+	f.IntVar(&o.BatchSize, "batch-size", 10000, "the most `rows` in a row group")
+	f.StringVar(&o.Compression, "compression", "zstd", "Parquet's `codec`: zstd, snappy, gzip, brotli, lz4 or none")
 }
 
 // checkArgs wants an input and an output. The inputs may be in --config instead.

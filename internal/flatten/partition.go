@@ -55,7 +55,7 @@ func (p *partitioner) create(path, table string) (_ rowfile.Writer, err error) {
 
 func (r *route) Write(batch arrow.RecordBatch) error {
 	for row := range int(batch.NumRows()) {
-		r.record = rowfile.AppendRow(spill.AppendString(r.record[:0], r.path), batch, row)
+		r.record = rowfile.AppendRow(spill.AppendString(r.record[:0], r.path), batch.Columns(), row)
 		r.list.Add(r.record)
 	}
 	return nil

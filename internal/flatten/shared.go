@@ -26,7 +26,7 @@ func (l *nodeList) Write(batch arrow.RecordBatch) error {
 	ids := batch.Column(batch.Schema().FieldIndices("node_id")[0])
 	for row := range int(batch.NumRows()) {
 		if l.record = spill.AppendString(l.record[:0], rowfile.Text(ids, row).Value); l.withRows {
-			l.record = rowfile.AppendRow(l.record, batch, row)
+			l.record = rowfile.AppendRow(l.record, batch.Columns(), row)
 		}
 		l.Add(l.record)
 	}

@@ -12,6 +12,9 @@ import (
 	"github.com/otela-prep/otela-prep/spec"
 )
 
+// mergedTools is Google ADK's name for a span that repeats the results of parallel calls.
+const mergedTools = "(merged tools)"
+
 // A run is the graph of one trace. It keeps none of the trace's memory.
 type run struct {
 	set              *Set
@@ -135,9 +138,9 @@ func (r *run) sortActions() {
 	slices.SortStableFunc(r.actions, func(a, b *action) int { return a.compare(b.moment) })
 }
 
-// restates reports whether an action is a second instrumentation's record of the one around it.
+// restates reports whether an action is a second instrumentation's record of the one around it, or a part of one retrieval.
 func (a *action) restates(outer *action) bool {
-	return a.name == outer.name && (a.callID == outer.callID || a.callID == "" || outer.callID == "")
+	return !a.isTool && !outer.isTool || a.name == outer.name && (a.callID == outer.callID || a.callID == "" || outer.callID == "")
 }
 
 func (r *run) note(number int, n *tree.Node, s *normalize.Span) {
@@ -156,7 +159,7 @@ func (r *run) note(number int, n *tree.Node, s *normalize.Span) {
 		if len(c.Replies) > 0 {
 			at.decision.reply = c.Replies[0].Turn
 		}
-	case c == nil && (s.Kind == normalize.Tool || s.Kind == normalize.Retriever):
+	case c == nil && s.Tool != mergedTools && (s.Kind == normalize.Tool || s.Kind == normalize.Retriever):
 		at.action = &action{
 			moment: at.moment, id: at.id(), place: at.place, hasSpan: true, isTool: s.Kind == normalize.Tool, observed: true,
 			name: strings.Clone(cmp.Or(s.Tool, s.Raw.Name.Value)), callID: strings.Clone(s.ToolCallID),

@@ -46,33 +46,52 @@ func CopyCell(b *tables.Builder, column arrow.Array, row int) {
 	}
 }
 
-// AppendRow appends a row in the form in which it is spilled.
-func AppendRow(dst []byte, batch arrow.RecordBatch, row int) []byte {
-	for _, column := range batch.Columns() {
-		switch {
-		case column.IsNull(row):
-			dst = append(dst, 0)
-		case isText(column.DataType()):
-			dst = spill.AppendString(append(dst, 1), Text(column, row).Value)
-		default:
-			dst = spill.AppendFixed(append(dst, 1), Int(column, row).Value)
+// AppendRow appends the cells of a row in the form in which they are spilled.
+func AppendRow(dst []byte, columns []arrow.Array, row int) []byte {
+	for _, column := range columns {
+		if isText(column.DataType()) {
+			dst = AppendText(dst, Text(column, row))
+		} else {
+			dst = AppendInt(dst, Int(column, row))
 		}
 	}
 	return dst
 }
 
-// AddRow adds to a Builder what AppendRow wrote.
+// AppendText appends one such cell.
+func AppendText(dst []byte, s trace.Opt[string]) []byte {
+	if !s.OK {
+		return append(dst, 0)
+	}
+	return spill.AppendString(append(dst, 1), s.Value)
+}
+
+// AppendInt appends one such cell.
+func AppendInt(dst []byte, n trace.Opt[int64]) []byte {
+	if !n.OK {
+		return append(dst, 0)
+	}
+	return spill.AppendFixed(append(dst, 1), n.Value)
+}
+
+// ReadInt reads what AppendInt wrote.
+func ReadInt(c *spill.Cursor) trace.Opt[int64] {
+	if c.Byte() == 0 {
+		return trace.Opt[int64]{}
+	}
+	return trace.Some(c.Fixed())
+}
+
+// AddRow adds to a Builder the row that AppendRow wrote.
 func AddRow(b *tables.Builder, schema *arrow.Schema, c spill.Cursor) {
 	for i := range schema.NumFields() {
-		switch valid, text := c.Byte() == 1, isText(schema.Field(i).Type); {
-		case valid && text:
-			b.Opt(trace.Some(c.String()))
-		case valid:
-			b.OptInt(trace.Some(c.Fixed()))
-		case text:
+		switch {
+		case !isText(schema.Field(i).Type):
+			b.OptInt(ReadInt(&c))
+		case c.Byte() == 0:
 			b.String("")
 		default:
-			b.OptInt(trace.Opt[int64]{})
+			b.Opt(trace.Some(c.String()))
 		}
 	}
 	b.End()

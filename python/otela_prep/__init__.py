@@ -7,6 +7,24 @@ spans, conversations, tokens = data.table("spans"), data.conversations(), data.t
 from importlib import metadata as _metadata
 
 from otela_prep._files import DatasetError
+from otela_prep._otela import (
+    DOCUMENTS_SCHEMA,
+    LINKS_SCHEMA,
+    MESSAGES_SCHEMA,
+    NULL_CATEGORY_CODE,
+    SESSIONS_SCHEMA,
+    SPANS_SCHEMA,
+    SPEC,
+    SPEC_VERSION,
+    TRACES_SCHEMA,
+    dims,
+    load,
+    to_arrow,
+    to_dfs,
+    to_dicts,
+    to_parquet,
+    to_tensors,
+)
 from otela_prep.dataset import Dataset
 from otela_prep.dataset import open as open  # not in __all__, where import * would hide the builtin
 from otela_prep.tensors import TensorTable
@@ -17,8 +35,24 @@ except _metadata.PackageNotFoundError:  # a checkout that is not installed
     __version__ = "0+unknown"
 
 __all__ = [
+    "DOCUMENTS_SCHEMA",
+    "LINKS_SCHEMA",
+    "MESSAGES_SCHEMA",
+    "NULL_CATEGORY_CODE",
+    "SESSIONS_SCHEMA",
+    "SPANS_SCHEMA",
+    "SPEC",
+    "SPEC_VERSION",
+    "TRACES_SCHEMA",
     "Dataset",
     "DatasetError",
     "TensorTable",
     "__version__",
+    "dims",
+    "load",
+    "to_arrow",
+    "to_dfs",
+    "to_dicts",
+    "to_parquet",
+    "to_tensors",
 ]

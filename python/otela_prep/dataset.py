@@ -59,7 +59,8 @@ class Dataset:
         require("torch", "tensors()")
         shards, vocab = self._tensor_shards(name), self._vocab(name)
         pieces = [shards[number] for number in range(len(shards))]
-        tensors = {key: _concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+        keys = pieces[0] if pieces else {}  # a table of identities alone has no npy file
+        tensors = {key: _concatenate([piece[key] for piece in pieces]) for key in keys}
         parts = self._parts(name)
         with parts[0].reading():
             schema = pq.read_schema(parts[0].path)
@@ -99,7 +100,7 @@ class Dataset:
     def _names(self, *folders: str) -> list[str]:
         """Return the tables or splits that have files in some folders."""
         paths = (entry["path"].split("/") for entry in self.manifest["files"])
-        return sorted({path[1].partition("-")[0] for path in paths if path[0] in folders} - {"vocab.json"})
+        return sorted({path[1].partition("-")[0] for path in paths if path[0] in folders})
 
     def _check_split(self, split: str) -> None:
         if split not in self.splits:
@@ -118,11 +119,11 @@ class Dataset:
         return [file for (file,) in groups]
 
     def _tensor_shards(self, table: str) -> Shards:
-        shards = Shards(self.path, self.manifest, f"tensors/{table}")
-        if not shards:
-            others = ", ".join(self._names("tensors")) or "no table"
+        tables = self.manifest["options"]["tensor_tables"] or []
+        if table not in tables:
+            others = ", ".join(tables) or "no table"
             raise ValueError(f"{self.path} has tensors of {others}, and not of {table!r}: see --tensor-tables")
-        return shards
+        return Shards(self.path, self.manifest, f"tensors/{table}")
 
     def _vocab(self, table: str) -> dict[str, list[str]]:
         (file,) = (checked(self.path, e) for e in self.manifest["files"] if e["path"] == "tensors/vocab.json")

@@ -25,12 +25,9 @@ if TYPE_CHECKING:
 class Tokens(LazySequence[dict[str, Array]]):
     """A memory-mapped sequence of examples, or of packs. It needs no torch, and a DataLoader takes it as it is.
 
-    An item is a dict of int64 arrays of one length:
-
-    - input_ids;
-    - labels: input_ids, not shifted, with -100 for each token that is not trained. --unit message gives none;
-    - position_ids, in a pack: they restart at each example;
-    - attention_mask, in a message that is not packed: all ones.
+    An item is a dict of int64 arrays of one length: input_ids, and labels, which are the same ids, not shifted, with
+    -100 for each token that is not trained. A pack also has position_ids, which restart at each example.
+    With --unit message, an item has input_ids and attention_mask.
     """
 
     def __init__(self, root: Path, manifest: dict[str, Any], split: str, *, packed: bool) -> None:
@@ -54,29 +51,25 @@ class Tokens(LazySequence[dict[str, Array]]):
         tokens = slice(offsets.item(first), offsets.item(last))
 
         ids = shard["input_ids"][tokens].astype(np.int64)
-        item = {"input_ids": ids}
-        if not self._messages:
-            item["labels"] = np.where(shard["loss_mask"][tokens].view(np.bool_), ids, _IGNORED)
-        if self.packed:
-            lengths = np.diff(offsets[first : last + 1])
-            item["position_ids"] = _positions(lengths)
-            if not self._messages:
-                item["labels"][offsets[first:last] - tokens.start] = _IGNORED
-        elif self._messages:
-            item["attention_mask"] = np.ones_like(ids)
-        return item
+        if self._messages:
+            return {"input_ids": ids, "attention_mask": np.ones_like(ids)}
+        labels = np.where(shard["loss_mask"][tokens].view(np.bool_), ids, _IGNORED)
+        if not self.packed:
+            return {"input_ids": ids, "labels": labels}
+        labels[offsets[first:last] - tokens.start] = _IGNORED
+        return {"input_ids": ids, "labels": labels, "position_ids": _positions(np.diff(offsets[first : last + 1]))}
 
     def sources(self) -> pa.Table:
         """Return a row for each example that says where it came from. Its column item is the index that holds it.
 
         With --unit message, trace_id, span_id and position are the key of a row of the messages table.
         """
-        table = read_parquet(self._sources) if self._sources else pa.table({})
+        table = read_parquet(self._sources)
         items = np.arange(len(self))
-        if self.packed and self._sources:
+        if self.packed:
             sizes = [np.diff(self._shards[number]["packs"]) for number in range(len(self._shards))]
             items = np.repeat(items, np.concatenate(sizes))
-        if self._messages and self._sources:
+        if self._messages:
             # Each of these lists has one element, and Arrow cannot join a table that has lists.
             key = {"trace_id": "trace_ids", "span_id": "span_ids", "position": "messages"}
             columns = {name: table[lists].combine_chunks().flatten() for name, lists in key.items()}
@@ -132,11 +125,9 @@ class Tokens(LazySequence[dict[str, Array]]):
 
         The first call writes an Arrow file to cache_dir, by default the cache of datasets, and later ones map it.
         """
-        columns = ["input_ids"] if self._messages else ["input_ids", "labels"]
+        columns = ["input_ids", "attention_mask" if self._messages else "labels"]
         if self.packed:
             columns += ["position_ids", "seq_lengths"]
-        elif self._messages:
-            columns += ["attention_mask"]
         return _hf.cached(self, columns, self._fingerprint(), cache_dir)
 
     def _fingerprint(self) -> str:

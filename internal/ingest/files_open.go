@@ -41,7 +41,10 @@ var store s3.Client
 // noETag is the Version of an object whose store gives it none.
 const noETag = "no ETag"
 
-var errChanged = errors.New("the file was changed or removed after it was listed; run the job again from its start")
+var (
+	errChanged = errors.New("the file was changed after it was listed; run the job again from its start")
+	errGone    = errors.New("it was removed after it was listed, or was listed from another folder or machine")
+)
 
 // Open returns the bytes that List saw, or an error if they are gone. What has been appended since is left out.
 func (f File) Open(ctx context.Context) (io.ReadCloser, error) {
@@ -55,17 +58,15 @@ func (f File) Open(ctx context.Context) (io.ReadCloser, error) {
 	}
 	file, err := os.Open(f.Path)
 	if errors.Is(err, fs.ErrNotExist) {
-		err = errChanged
-	} else if err == nil {
-		if err = f.check(file); err == nil {
-			return &listedReader{file, f.Size}, nil
-		}
+		return nil, fmt.Errorf("read %s: there is no %s; %w", f.Path, RealPath(f.Path), errGone)
+	} else if err != nil {
+		return nil, err
+	}
+	if err := f.check(file); err != nil {
 		_ = file.Close()
+		return nil, fmt.Errorf("read %s: %w", f.Path, err)
 	}
-	if errors.Is(err, errChanged) {
-		err = fmt.Errorf("read %s: %w", f.Path, err)
-	}
-	return nil, err
+	return &listedReader{file, f.Size}, nil
 }
 
 // check fails unless the file is as it was listed, or has grown.

@@ -69,6 +69,16 @@ func TestFileTruncatedWhileOpen(t *testing.T) {
 	}
 }
 
+func TestFileRemovedAfterListing(t *testing.T) {
+	file := listOneFile(t, "abcdef")
+	if err := os.Remove(file.Path); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := file.Open(t.Context()); !errors.Is(err, errGone) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestFileSurvivesJSON(t *testing.T) {
 	for _, want := range []File{{"caf\xe9 \"x\"\n.json", 7, `"etag"`}, {Path: Stdin}} {
 		var got File

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net/http"
 	"sync"
 	"time"
 
@@ -55,7 +56,10 @@ func (c *Client) configure(ctx context.Context) error {
 		// A checksum covers a whole object, so it says nothing of a read that was resumed.
 		o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired
 		if client, ok := o.HTTPClient.(*awshttp.BuildableClient); ok {
-			o.HTTPClient = client.WithReadTimeout(silenceLimit)
+			// All requests go to one host, and a small object takes less time than a new connection.
+			o.HTTPClient = client.WithReadTimeout(silenceLimit).WithTransportOptions(func(t *http.Transport) {
+				t.MaxIdleConnsPerHost = t.MaxIdleConns
+			})
 		}
 		o.Retryer = retry.NewStandard(func(r *retry.StandardOptions) {
 			r.MaxAttempts, r.RateLimiter = c.attempts, ratelimit.None

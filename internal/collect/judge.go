@@ -27,7 +27,7 @@ type judge struct {
 // largeBody is the size after which a judge lets go of its buffers.
 const largeBody = 4 << 20
 
-func (j *judge) judge(e *encoding, body []byte) (v verdict, _ *refusal) {
+func (j *judge) judge(s signal, e *encoding, body []byte) (v verdict, _ *refusal) {
 	if len(body) > largeBody {
 		defer func() { *j = judge{} }()
 	}
@@ -39,7 +39,7 @@ func (j *judge) judge(e *encoding, body []byte) (v verdict, _ *refusal) {
 		return v, nil
 	}
 	for _, entry := range e.entries(request) {
-		if v, err = j.read(e, entry); err != nil {
+		if v, err = j.read(s, e, entry); err != nil {
 			*j = judge{}
 			return verdict{}, retry("the request could not be checked: %v", err)
 		}
@@ -49,18 +49,23 @@ func (j *judge) judge(e *encoding, body []byte) (v verdict, _ *refusal) {
 	}
 	// One fault in a resource costs all of its records, so the rejects themselves do not give the number.
 	rejects := v.rejected
-	v.rejected, v.cause = max(0, records-v.spans-v.logs), cmp.Or(v.cause, "a record is not OTLP")
+	v.rejected, v.cause = max(0, records-v.spans-v.logs), cmp.Or(v.cause, "a record is not a span with ids and times")
 	if v.spans+v.logs == 0 && rejects != records {
 		return verdict{}, refuse(http.StatusBadRequest, "the body cannot be decoded: %s", v.cause)
 	}
 	return v, nil
 }
 
-func (j *judge) read(e *encoding, entry entry) (verdict, error) {
+func (j *judge) read(s signal, e *encoding, entry entry) (verdict, error) {
 	v := verdict{entry: entry}
 	j.splitter.Emit = func(c *ingest.Chunk) (*ingest.Chunk, error) {
 		b := j.decoder.Decode(c)
-		v.logs, v.rejected = v.logs+int64(b.Ignored), v.rejected+int64(len(b.Rejects))
+		// A log record from outside any trace is sound. Among spans, what is taken for one is a span that lacks its ids.
+		if v.rejected += int64(len(b.Rejects)); s == logs {
+			v.logs += int64(b.Ignored)
+		} else {
+			v.rejected += int64(b.Ignored)
+		}
 		for i := range b.Spans {
 			if b.Spans[i].Addendum {
 				v.logs++

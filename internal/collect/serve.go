@@ -17,7 +17,11 @@ type signal struct {
 	rejectedField string // of its partial success
 }
 
-var signals = []signal{{"traces", "rejectedSpans"}, {"logs", "rejectedLogRecords"}}
+var (
+	traces  = signal{"traces", "rejectedSpans"}
+	logs    = signal{"logs", "rejectedLogRecords"}
+	signals = []signal{traces, logs}
+)
 
 func (s signal) path() string { return "/v1/" + s.name }
 
@@ -136,7 +140,7 @@ func (l *Listener) receive(w http.ResponseWriter, r *http.Request, s signal, e *
 		return verdict{}, refused
 	}
 	j := <-l.judges
-	v, refused := j.judge(e, b.data)
+	v, refused := j.judge(s, e, b.data)
 	l.judges <- j
 	if refused == nil && v.spans+v.logs > 0 {
 		if err := l.folder.journal(s, e).append(v.entry); err != nil {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net/http"
 	"net/url"
@@ -59,6 +60,8 @@ func explain(ctx context.Context, action, address string, err error) error {
 			remedy = checkCredentials
 		}
 		remedy = cmp.Or(remedies[refusal.ErrorCode()], remedy)
+	} else if errors.Is(err, io.EOF) {
+		cause = "the server closed the connection"
 	} else if unsent, ok := errors.AsType[*url.Error](err); ok {
 		cause = unsent.Err.Error()
 	}

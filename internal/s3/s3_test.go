@@ -142,7 +142,7 @@ func TestRead(t *testing.T) {
 		{"shorter, no ETag", answers{text(200, "short")}, "replaced or removed"},
 		{"removed", answers{cut(500, whole), refuse(404, "NoSuchKey")}, "replaced or removed"},
 		{"wrong range", answers{cut(500, whole), wrongRange}, "not the bytes from 500"},
-		{"never an answer", answers{cut(500, whole), hangUp}, "check the network"},
+		{"never an answer", answers{cut(500, whole), hangUp}, "closed the connection; check the network"},
 		{"never a byte", answers{cut(500, whole), cut(0, whole)}, "after 500 of 100000 bytes"},
 		{"always failing", answers{refuse(500, "InternalError")}, "HTTP 500, InternalError"},
 		{"denied", answers{refuse(403, "AccessDenied")}, "s3:GetObject"},

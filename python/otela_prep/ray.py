@@ -148,7 +148,7 @@ class _Cluster:
             raise _Stop(_FAILED, f"cannot connect to Ray: {error}; check RAY_ADDRESS") from None
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # Ray has just set its own
         wanted = int(flags.workers or 0) or 1, _bytes(str(flags.memory or _DEFAULT_MEMORY))
-        self.workers, self.memory = _fit(*wanted, ray.nodes())
+        self.workers, self.memory = _fit(*wanted, ray.nodes())  # type: ignore[no-untyped-call]
         if (self.workers, self.memory) != wanted:
             self.say(
                 f"no node is that large, so each task gets --workers {self.workers} --memory {self.memory >> 20}MiB"

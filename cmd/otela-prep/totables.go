@@ -53,6 +53,7 @@ func (j *otelaFlags) register(cmd *cobra.Command) {
 	f := cmd.Flags()
 	f.SortFlags = false
 	f.StringVar(&j.o.Spec, "spec", "at/v2", "at/v2 (otela's tables) or wg/v1 (the workflow graph); at and wg are the latest")
+	f.StringVar(&j.o.Scores, "scores", "", "for the rewards of wg/v1, a CSV or JSONL `file` of ratings, by span, trace or session id")
 	j.readFlags.register(cmd)
 	// otela takes any beginning of a flag's name for the flag.
 	f.SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
@@ -118,6 +119,12 @@ func (j *otelaFlags) conclude(cmd *cobra.Command, r *flatten.Result) error {
 	}
 	if r.Guarded > 0 && !j.quiet {
 		say("put ' before %s that a spreadsheet would run as a formula; --csv-verbatim does not", inspect.Count(r.Guarded, "cell"))
+	}
+	if r.Unjoined > 0 && !j.quiet {
+		say("%s of --scores matched no span, trace or session", inspect.Count(r.Unjoined, "score"))
+	}
+	if r.Unearned > 0 && !j.quiet {
+		say("%s went to no decision, and so to no reward", inspect.Count(r.Unearned, "score"))
 	}
 	if r.Plan.Rejects == 0 {
 		return nil

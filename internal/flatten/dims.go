@@ -62,11 +62,7 @@ func (c *dimCounter) span(s *normalize.Span) {
 // writeDims adds up the parts' counts. No trace is in two parts.
 func (r *run) writeDims(format rowfile.Options) error {
 	var all dimCounter
-	for part := range r.result.Plan.Parts() {
-		var result partResult
-		if err := r.job.PartResult(part, &result); err != nil {
-			return err
-		}
+	for _, result := range r.parts {
 		for dim, rows := range result.Dims {
 			for _, row := range rows {
 				sum := all.row(dim, row.Name)

@@ -2,20 +2,23 @@
 package flatten
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 
+	"github.com/otela-prep/otela-prep/internal/choose"
 	"github.com/otela-prep/otela-prep/internal/flatten/rowfile"
 	"github.com/otela-prep/otela-prep/internal/stage"
 )
 
 // Options describe a run. Stage.Output is the folder to write to, and Stage.WorkDir may be shared with other runs.
 type Options struct {
-	Stage stage.Config
-	Spec  string
+	Stage  stage.Config
+	Spec   string
+	Scores string // a file of them, for the rewards of the graph
 
 	Format      string
 	Compression string
@@ -30,6 +33,8 @@ type Result struct {
 	Files   []File
 	Records int64 // of Records
 	Guarded int64 // CSV cells
+	// Unearned counts the numeric scores that are in no reward, and Unjoined those of Scores whose ids are not in the input.
+	Unearned, Unjoined int64
 	// Plan has no parts if the input held no spans.
 	Plan        *stage.Plan
 	RejectsPath string
@@ -38,8 +43,7 @@ type Result struct {
 // A File holds a table. It is a folder if the table is partitioned.
 type File struct{ Table, Path string }
 
-// Check returns an error if Tables cannot run with the options.
-func (o *Options) Check() error {
+func (o *Options) checkSpec() error {
 	s, err := findSpec(o.Spec)
 	if err != nil {
 		return err
@@ -47,10 +51,12 @@ func (o *Options) Check() error {
 	if o.Dims && s != agentTrace {
 		return fmt.Errorf("--dims is for at/v2; in %s, tools, agents and models are nodes", s.name)
 	}
-	if err := checkPartitionKeys(o.PartitionBy); err != nil {
-		return err
-	}
-	return rowfile.Options{Name: o.Format, Compression: o.Compression}.Check()
+	return nil
+}
+
+// Check returns an error if Tables cannot run with the options.
+func (o *Options) Check() error {
+	return cmp.Or(o.checkSpec(), checkPartitionKeys(o.PartitionBy), rowfile.Options{Name: o.Format, Compression: o.Compression}.Check())
 }
 
 // A run is one pass from traces to files.
@@ -60,6 +66,8 @@ type run struct {
 	out    *output
 	work   string
 	job    *stage.Job // nil if there are no files
+	scores *choose.Scores
+	parts  []partResult
 	result Result
 }
 
@@ -84,6 +92,12 @@ func newRun(o Options) (r *run, err error) {
 
 // writeParts reads the input, and writes its parts.
 func (r *run) writeParts(ctx context.Context, newWriter func() stage.PartWriter) (err error) {
+	if r.Scores != "" && r.spec == workflowGraph {
+		if r.scores, err = choose.ReadScores(ctx, r.Scores); err != nil {
+			return err
+		}
+		r.result.Unjoined = r.scores.Count
+	}
 	c := r.Stage
 	c.WorkDir = filepath.Join(r.work, "job")
 	if r.job, err = stage.Prepare(ctx, c); err == nil {
@@ -91,6 +105,14 @@ func (r *run) writeParts(ctx context.Context, newWriter func() stage.PartWriter)
 	}
 	if isEmptyInput(err) {
 		r.result.Plan, err = &stage.Plan{}, nil
+	}
+	for i := 0; err == nil && i < r.result.Plan.Parts(); i++ {
+		var part partResult
+		err = r.job.PartResult(i, &part)
+		r.parts = append(r.parts, part)
+		r.result.Records += part.Records
+		r.result.Unearned += part.Unearned
+		r.result.Unjoined -= part.Joined
 	}
 	return err
 }

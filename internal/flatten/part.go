@@ -6,6 +6,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/otela-prep/otela-prep/internal/choose"
 	"github.com/otela-prep/otela-prep/internal/flatten/rowfile"
 	"github.com/otela-prep/otela-prep/internal/graph"
 	"github.com/otela-prep/otela-prep/internal/normalize"
@@ -26,12 +27,15 @@ type partWriter struct {
 	visit       func(int, *normalize.Span) error // nil unless there are dims or partitions
 	dims        *dimCounter
 	partitioner *partitioner
+	scorer      *choose.Chooser
+	joined      int64 // of --scores
 }
 
 // A partResult is what a part has besides its files.
 type partResult struct {
-	Dims      [len(dimTables)][]dimRow
-	Partition string // that of its first trace
+	Dims                      [len(dimTables)][]dimRow
+	Partition                 string // that of its first trace
+	Records, Joined, Unearned int64
 }
 
 func (r *run) newPartWriter(names []string, format rowfile.Options) *partWriter {
@@ -45,6 +49,9 @@ func (r *run) newPartWriter(names []string, format rowfile.Options) *partWriter 
 	}
 	if r.isPartitioned() {
 		w.partitioner, w.visit = newPartitioner(r.PartitionBy, w.builders), w.visitSpan
+	}
+	if r.scores != nil {
+		w.scorer = (&choose.Rules{Scores: r.scores}).NewChooser()
 	}
 	return w
 }
@@ -73,6 +80,12 @@ func (w *partWriter) create(path, table string) (rowfile.Writer, error) {
 }
 
 func (w *partWriter) Trace(t *tree.Trace) error {
+	if w.scorer != nil {
+		if _, err := w.scorer.Choose(t); err != nil {
+			return err
+		}
+		w.joined += int64(t.JoinedScores)
+	}
 	if w.dims != nil {
 		w.dims.trace++
 	}
@@ -99,12 +112,18 @@ func (w *partWriter) EndSession() error {
 	return nil
 }
 
-func (w *partWriter) End() (any, error) {
+func (w *partWriter) End() (any, error) { return w.end() }
+
+func (w *partWriter) end() (partResult, error) {
 	err := w.source.Flush()
 	for _, file := range w.files {
 		err = cmp.Or(err, file.Close())
 	}
-	var result partResult
+	result := partResult{Joined: w.joined}
+	w.joined = 0
+	if set, ok := w.source.(*graph.Set); ok {
+		result.Unearned, set.Unearned = set.Unearned, 0
+	}
 	if w.dims != nil {
 		result.Dims, *w.dims = w.dims.rows, dimCounter{}
 	}

@@ -159,11 +159,11 @@ func (r *run) writePartitions(ctx context.Context, f rowfile.Format, dir string,
 	})
 	if err == nil && file == nil {
 		// Readers need a file for the schema, and a partition that is not null for the keys' types.
-		var first partResult
-		if len(lists) > 0 {
-			err = r.job.PartResult(0, &first)
+		partition := hivePath(r.PartitionBy, "", trace.Opt[int64]{})
+		if len(r.parts) > 0 {
+			partition = cmp.Or(r.parts[0].Partition, partition)
 		}
-		err = cmp.Or(err, begin(cmp.Or(first.Partition, hivePath(r.PartitionBy, "", trace.Opt[int64]{}))))
+		err = begin(partition)
 	}
 	return cmp.Or(err, finish())
 }

@@ -22,8 +22,7 @@ func (o *Options) CheckRecords() error {
 	if _, ok := recordLayouts[o.Format]; !ok {
 		return fmt.Errorf("there is no format %q for records; choose from json, jsonl", o.Format)
 	}
-	_, err := findSpec(o.Spec)
-	return err
+	return o.checkSpec()
 }
 
 // Records writes one file, with a nested record for each trace.
@@ -42,13 +41,6 @@ func Records(ctx context.Context, o Options) (*Result, error) {
 	})
 	if err != nil {
 		return nil, err
-	}
-	for part := range r.result.Plan.Parts() {
-		var records int64
-		if err := r.job.PartResult(part, &records); err != nil {
-			return nil, err
-		}
-		r.result.Records += records
 	}
 	if err := layout.Join(r.add("traces", "traces."+o.Format), inEach(r.partDirs(), recordsFile)); err != nil {
 		return nil, err
@@ -69,8 +61,9 @@ func (w *recordWriter) Begin(part int, dir string) error {
 	return w.partWriter.Begin(part, dir)
 }
 
-func (w *recordWriter) End() (records any, err error) {
-	if _, err := w.partWriter.End(); err != nil {
+func (w *recordWriter) End() (_ any, err error) {
+	result, err := w.end()
+	if err != nil {
 		return nil, err
 	}
 	n := nester{cursors: map[string]*rowfile.Cursor{}}
@@ -89,7 +82,8 @@ func (w *recordWriter) End() (records any, err error) {
 		n.writeRow(top)
 		n.file.End()
 	}
-	return n.file.Rows, n.file.Close()
+	result.Records = n.file.Rows
+	return result, n.file.Close()
 }
 
 // A nesting says how the rows of a table go inside those of another. Both tables have them in the same order.

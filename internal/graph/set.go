@@ -25,6 +25,8 @@ import (
 type Set struct {
 	// Builders has one for each table of the set.
 	Builders map[string]*tables.Builder
+	// Unearned counts the numeric scores that are in no reward, since there is no decision for them to go to.
+	Unearned int64
 
 	previous      string // the node of the session's last run
 	held          *run   // the session's last run with decisions, whose transitions the next may add to

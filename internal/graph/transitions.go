@@ -40,16 +40,20 @@ func (r *run) score(t *tree.Trace) {
 		switch d := earner[score.SpanID]; {
 		case score.Scope == normalize.OfSession:
 			r.set.sessionScores.add(score.Name, m)
-		case score.TraceID != t.ID:
-		case score.Scope == normalize.OfTrace:
+		case score.TraceID == t.ID && score.Scope == normalize.OfTrace:
 			r.scoreEpisodes(score.Name, m)
-		case d != nil:
+		case score.TraceID == t.ID && d != nil:
 			d.scores.add(score.Name, m)
+		default:
+			r.set.Unearned++
 		}
 	}
 }
 
 func (r *run) scoreEpisodes(name string, m mean) {
+	if len(r.decisions) == 0 {
+		r.set.Unearned += int64(m.n)
+	}
 	for _, d := range r.decisions {
 		if d.next == nil {
 			d.scores.add(name, m)
@@ -88,10 +92,8 @@ func (r *run) earners(t *tree.Trace) map[string]*decision {
 
 // release adds the transitions of the held run, with the scores of the session if it was the last.
 func (s *Set) release(ofSession scores) {
-	r := s.held
-	if s.held = nil; r == nil {
-		return
-	}
+	r := cmp.Or(s.held, &run{set: s})
+	s.held = nil
 	for name, m := range ofSession {
 		r.scoreEpisodes(name, m)
 	}

@@ -77,6 +77,15 @@ def load(path: StrPath | Iterable[StrPath], *, spec: str = "at/v2") -> dict[str,
     at/v2 has spans, messages, documents, links, traces and sessions; wg/v1 has nodes, edges and transitions.
     A record that cannot be read is left out, with a warning.
     """
+    return _load(path, spec)
+
+
+def to_arrow(path: StrPath | Iterable[StrPath], *, spec: str = "at/v2") -> dict[str, pa.Table]:
+    """The same as load."""
+    return _load(path, spec)
+
+
+def _load(path: StrPath | Iterable[StrPath], spec: str) -> dict[str, pa.Table]:
     inputs, tables = _inputs(path), {}
     with tempfile.TemporaryDirectory(prefix="otela-prep-") as out:
         files, rejects = _to_tables(inputs, out, "--format=arrow", f"--spec={spec}")
@@ -85,13 +94,8 @@ def load(path: StrPath | Iterable[StrPath], *, spec: str = "at/v2") -> dict[str,
                 tables[table] = pa.ipc.open_file(file).read_all()
     if rejects:
         count = rejects[-1].partition("; see ")[0]
-        warnings.warn("\n".join([f"{count}; to_parquet lists all in rejects.jsonl", *rejects[:-1]]), stacklevel=2)
+        warnings.warn("\n".join([f"{count}; to_parquet lists all in rejects.jsonl", *rejects[:-1]]), stacklevel=3)
     return tables
-
-
-def to_arrow(path: StrPath | Iterable[StrPath], *, spec: str = "at/v2") -> dict[str, pa.Table]:
-    """The same as load."""
-    return load(path, spec=spec)
 
 
 def to_parquet(

@@ -49,10 +49,13 @@ def to_tensors(
     tokenizer is a Hub id, a model folder, a tokenizer.json, "bytes", or a transformers tokenizer. With one, the result
     always has "messages", and that has input_ids and attention_mask, cut at max_length.
     """
-    dtype = dtype or require("torch", "to_tensors").float32
+    float32 = require("torch", "to_tensors").float32
+    dtype = dtype or float32
     if max_length is not None and (tokenizer is None or max_length < 1):
         raise ValueError("max_length needs a tokenizer, and must be at least 1")
-    result = {name: _fill(TensorTable(len(tables[name])), tables[name], dtype) for name in table_names if name in tables}
+    result = {
+        name: _fill(TensorTable(len(tables[name])), tables[name], dtype) for name in table_names if name in tables
+    }
     if tokenizer is not None:
         messages = tables["messages"]
         ids, mask = _tokenize(messages["content"], tokenizer, max_length)

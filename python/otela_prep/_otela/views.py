@@ -28,7 +28,9 @@ def dims(tables: Mapping[str, pa.Table]) -> dict[str, pa.Table]:
     spans, result = tables["spans"], {}
     for name, column in _DIMS.items():
         named = spans.select([column, "trace_id"]).filter(pc.is_valid(spans[column]))
-        counts = named.group_by(column, use_threads=False).aggregate([(column, "count"), ("trace_id", "count_distinct")])
+        counts = named.group_by(column, use_threads=False).aggregate(
+            [(column, "count"), ("trace_id", "count_distinct")]
+        )
         counts = counts.take(pc.index_in(pc.unique(named[column]), counts[column].combine_chunks()))
         result[name] = pa.table(
             {

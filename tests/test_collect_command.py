@@ -48,8 +48,9 @@ def test_standard_streams(collect):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_signals_are_passed_on(collect, number):
-    script = f"""import signal, time
-signal.signal({number:d}, lambda n, _: exit(40 + n)); print("ready", flush=True); time.sleep(100)"""
+    # Blocked and waited for, since a handler can miss a signal that comes just as Python starts to sleep.
+    script = f"""import signal; wanted = [{number:d}]; signal.pthread_sigmask(signal.SIG_BLOCK, wanted)
+print("ready", flush=True); exit(40 + signal.sigwait(wanted))"""
     if signal.getsignal(number) == signal.SIG_IGN and number == signal.SIGHUP:
         pytest.skip("under nohup")
     with running([*collect, f"{PYTHON} -c {shlex.quote(script)}"]) as process:

@@ -23,7 +23,8 @@ func field(number protowire.Number, content ...string) string {
 }
 
 func protoSpan(name string) string {
-	return field(2, field(1, "0123456789abcdef"), field(2, "01234567"), field(5, name))
+	start := protowire.AppendFixed64(protowire.AppendTag(nil, 7, protowire.Fixed64Type), 1)
+	return field(2, field(1, "0123456789abcdef"), field(2, "01234567"), field(5, name), string(start))
 }
 
 func protoRequest(spans ...string) string { return field(1, field(2, spans...)) }
@@ -32,7 +33,7 @@ var (
 	oneSpan = map[*encoding]string{jsonEncoding: jsonRequest(jsonSpan), protoEncoding: protoRequest(protoSpan("a"))}
 	// likeJSON begins with a line break, a brace, a line break and a quote.
 	likeJSON = field(1, field(1, field(1, field(1, "service.name"), field(2, field(1, "fourteen-bytes")))),
-		field(2, protoSpan(strings.Repeat("a", 53))))
+		field(2, protoSpan(strings.Repeat("a", 44))))
 )
 
 var judged = []struct {

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import subprocess
 
 import pytest
 from test_export_support import APPLICATION, attributes, attrs_of, by_number, chat, lines, said, span, spans_of, write
@@ -142,6 +143,14 @@ def test_rejects_are_named_and_a_failure_leaves_the_file(cli, tmp_path):
     assert len(lines(out)) == 1
     assert "one of the inputs" in cli("export", tmp_path, "--format", "otel", "-o", source, status=1).stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.jsonl", "out.jsonl"]
+
+
+def test_a_closed_pipe_leaves_no_work_folder(binary, tmp_path):
+    source = write(tmp_path / "in.jsonl", [span(1, chat([("user", "x" * 500_000)], "Yes"))])
+    command = [binary, "export", source, "--format", "otel", "--out", "-", "--work-dir", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        process.stdout.close()
+    assert process.returncode == 1 and list(tmp_path.iterdir()) == [source]
 
 
 @pytest.mark.parametrize(

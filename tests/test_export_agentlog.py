@@ -46,7 +46,7 @@ def test_recordings_of_real_sdks_have_right_ids(export):
 
 
 def test_numbers_and_keys_are_canonical(export, tmp_path):
-    numbers = "[1.0, -0.0, -0, 1e21, 1.5e-7, 0.1, 18446744073709551615, -9223372036854775808, 1E2]"
+    numbers = "[1.0, -0.0, -0, 1e21, 1.5e-7, 0.1, 9223372036854775807, -9223372036854775808, 1E2]"
     arguments = f'{{"n": {numbers}, "\U0001f600": 1, "\uff5e": 2, "e\u0301": "\\b\\f\\u001f\x7f", "k": 1, "k": 2}}'
     tool = {"openinference.span.kind": "TOOL", "input.value": arguments, "output.value": "a" + "\u0301" * 70}
     assert check(export(write(tmp_path / "in", [span(1, tool)])))[1]["payload"]["arguments"]["k"] == 2

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"os/signal"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -84,6 +86,7 @@ func (e *exportFlags) run(cmd *cobra.Command, inputs []string) error {
 			return err
 		}
 	}
+	signal.Ignore(syscall.SIGPIPE) // or a reader that closes the pipe would end the process with its work folder in place
 	s, err := export.Run(cmd.Context(), e.o)
 	if bar.clear(); err != nil {
 		return err

@@ -1,9 +1,7 @@
 package pipeline
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"fmt"
 
 	"golang.org/x/sync/errgroup"
@@ -162,17 +160,7 @@ func (r *run) manifest(plan *stage.Plan, total *tally, g *gatherer) (*spec.Manif
 		info := spec.Tokenizer(r.tokenizer.Info())
 		m.Tokenizer = &info
 	}
-	// A pattern may spell the very secret that it is to hide.
-	shown := r.Options
-	shown.RedactPatterns = map[string]string{}
-	for name := range r.RedactPatterns {
-		shown.RedactPatterns[name] = "(not shown)"
-	}
-	text, err := json.Marshal(shown)
-	if err != nil {
-		return nil, err
-	}
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	decoder.UseNumber()
-	return m, decoder.Decode(&m.Options)
+	var err error
+	m.Options, err = r.shown()
+	return m, err
 }

@@ -79,7 +79,7 @@ func (r *run) workDir() string {
 }
 
 func (r *run) config() (stage.Config, error) {
-	recipe := []any{Version, r.Options, r.rules.Scores}
+	recipe := []any{Version, r.Inputs, r.Options, r.rules.Scores}
 	if r.tokenizer != nil {
 		recipe = append(recipe, r.tokenizer.Info())
 	}

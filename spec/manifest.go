@@ -1,6 +1,7 @@
 package spec
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -23,7 +24,7 @@ type Manifest struct {
 	Splits        map[string]Split `json:"splits"`
 	Stats         Stats            `json:"stats"`
 	Tokenizer     *Tokenizer       `json:"tokenizer"` // nil if there are no tokens
-	Options       map[string]any   `json:"options"`   // those that shape the data, by the names of their flags
+	Options       map[string]any   `json:"options"`   // those that shape the data, by the names of their flags; numbers are json.Numbers
 	Inputs        []Input          `json:"inputs"`
 	Files         []File           `json:"files"`
 }
@@ -107,7 +108,9 @@ func ReadManifest(dir string) (*Manifest, error) {
 		return nil, err
 	}
 	var m Manifest
-	if err := json.Unmarshal(data, &m); err != nil {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber() // a seed has more digits than a float
+	if err := decoder.Decode(&m); err != nil {
 		return nil, fmt.Errorf("%s is not a manifest of otela-prep: %w", path, err)
 	}
 	switch {

@@ -245,3 +245,18 @@ def test_a_bomb_is_refused_in_little_memory(binary, tmp_path, opening, filling, 
     )
     assert (status, said in output) == (3, True)
     assert peak < 256
+
+
+def test_tasks_check_their_job_and_may_all_be_run_again(cli, tmp_path):
+    out = "--out", tmp_path / "out"
+    assert "run the prepare stage first" in cli("stage", "publish", DEMO, *out, status=1).stderr
+    assert "standard input" in cli("stage", "prepare", "-", *out, status=2).stderr
+    assert list(tmp_path.iterdir()) == []
+    stop_after_writing(cli, [DEMO], tmp_path)
+    assert "other inputs or options" in cli("stage", "publish", ROOT / "testdata" / "wire", *out, status=1).stderr
+    os.truncate(work(tmp_path, "work/write-*/spans.parquet")[0], 10)
+    assert "damaged; run it again" in cli("stage", "publish", DEMO, *out, status=1).stderr
+    stop_after_writing(cli, [DEMO], tmp_path)
+    assert cli("stage", "publish", DEMO, *out).stdout == cli("stage", "publish", DEMO, *out).stdout
+    assert "--overwrite" in cli("stage", "publish", DEMO, *out, "--seed", 1, status=1).stderr
+    cli("verify", tmp_path / "out")

@@ -2,7 +2,6 @@ package ingest
 
 import (
 	"cmp"
-	"unicode/utf8"
 
 	"google.golang.org/protobuf/encoding/protowire"
 
@@ -83,12 +82,12 @@ func (p *otlpProto) scope(b []byte, origin *trace.Origin) {
 func (p *otlpProto) record(b []byte, origin *trace.Origin) {
 	named, timed, ids := false, false, 0
 	for number, f := range p.fields(b) {
-		// Only a span has ids, and not a metric's names, in fields 1 and 2, or times in 7 and 8. Field 1 of a log record is a time.
+		// Only a span has the sizes of ids in fields 1 and 2, or times in 7 and 8. Field 1 of a log record is a time.
 		named = named || number == 1 && f.kind == protowire.BytesType
 		if number == 1 && len(f.bytes) == traceIDSize || number == 2 && len(f.bytes) == spanIDSize {
 			ids++
 		}
-		if timed = (number == 7 || number == 8) && f.kind == protowire.Fixed64Type || ids == 2 && !utf8.Valid(f.bytes); timed {
+		if timed = (number == 7 || number == 8) && f.kind == protowire.Fixed64Type || ids == 2; timed {
 			break
 		}
 	}

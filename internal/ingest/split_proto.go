@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"errors"
@@ -15,6 +16,9 @@ var errCutMessage = errors.New("the file ends in the middle of a protobuf messag
 
 // isProto reports whether head begins an OTLP request: field 1, a message, which begins with one of its three.
 func isProto(head []byte) bool {
+	for bytes.HasPrefix(head, []byte{0x0a, 0}) { // empty ones
+		head = head[2:]
+	}
 	if len(head) < 3 || head[0] != 0x0a {
 		return false
 	}

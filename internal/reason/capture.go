@@ -4,12 +4,16 @@ import "strings"
 
 const genAICapture = "OTEL_INSTRUMENTATION_GENAI_CAPTURE_MESSAGE_CONTENT"
 
+const latestGenAI = ", or span_only with OTEL_SEMCONV_STABILITY_OPT_IN=gen_ai_latest_experimental"
+
 // captureSettings are tried in order against the start of an instrumentation scope's name.
 var captureSettings = []struct{ scope, setting string }{
 	{"openinference.", "unset OPENINFERENCE_HIDE_INPUTS, OPENINFERENCE_HIDE_OUTPUTS and the other OPENINFERENCE_HIDE_* variables"},
 	{"@arizeai/", "unset OPENINFERENCE_HIDE_INPUTS, OPENINFERENCE_HIDE_OUTPUTS and the other OPENINFERENCE_HIDE_* variables"},
-	{"opentelemetry.instrumentation.openai_v2", "set " + genAICapture + "=true, and export logs too"},
-	{"opentelemetry.instrumentation.google_genai", "set " + genAICapture + "=true, and export logs too"},
+	{"opentelemetry.instrumentation.openai_v2", "set " + genAICapture + "=true and export logs too" + latestGenAI},
+	{"opentelemetry.util.genai", "set " + genAICapture + "=span_only and OTEL_SEMCONV_STABILITY_OPT_IN=gen_ai_latest_experimental"},
+	{"opentelemetry.instrumentation.genai", "set " + genAICapture + "=span_only"},
+	{"opentelemetry.instrumentation.google_genai", "set " + genAICapture + "=true and export logs too" + latestGenAI},
 	{"opentelemetry.instrumentation.botocore", "set " + genAICapture + "=true, and export logs too"},
 	{"opentelemetry.instrumentation.", "set TRACELOOP_TRACE_CONTENT=true"},
 	{"@traceloop/", "set TRACELOOP_TRACE_CONTENT=true"},
@@ -31,5 +35,5 @@ func CaptureSetting(scope string) string {
 			return c.setting
 		}
 	}
-	return "most SDKs record messages with " + genAICapture + "=true"
+	return "most SDKs record messages with " + genAICapture + "=true" + latestGenAI
 }

@@ -72,13 +72,18 @@ type record struct {
 // WorkSuffix ends the name of every work folder, so that none is ever read as input.
 const WorkSuffix = ".otela-prep"
 
+// List returns the input files. It leaves out datasets, work folders, and the output folder unless that is an input.
+func List(ctx context.Context, inputs []string, output string) ([]ingest.File, error) {
+	realOutput := ingest.RealPath(output)
+	return ingest.List(ctx, inputs, func(dir string) bool {
+		return strings.HasSuffix(dir, WorkSuffix) || IsDataset(dir) ||
+			output != "" && !slices.Contains(inputs, dir) && ingest.RealPath(dir) == realOutput
+	})
+}
+
 // Prepare lists the input and sets up the work folder. It keeps earlier work on the same input and recipe.
 func Prepare(ctx context.Context, c Config) (*Job, error) {
-	output := ingest.RealPath(c.Output)
-	isInput := func(dir string) bool { return slices.Contains(c.Inputs, dir) }
-	files, err := ingest.List(ctx, c.Inputs, func(dir string) bool {
-		return strings.HasSuffix(dir, WorkSuffix) || IsDataset(dir) || c.Output != "" && !isInput(dir) && ingest.RealPath(dir) == output
-	})
+	files, err := List(ctx, c.Inputs, c.Output)
 	if err != nil {
 		return nil, err
 	}
@@ -105,16 +110,19 @@ func Prepare(ctx context.Context, c Config) (*Job, error) {
 	return j, os.Rename(fresh, filepath.Join(c.WorkDir, "job.json"))
 }
 
+// ErrNoJob is the error of Join for a work folder that Prepare has not set up.
+var ErrNoJob = errors.New("there is no job")
+
 // Join takes up a job that Prepare has set up, perhaps in another process.
 func Join(c Config) (*Job, error) {
 	var r record
 	switch err := readJSON(filepath.Join(c.WorkDir, "job.json"), &r); {
 	case errors.Is(err, fs.ErrNotExist):
-		return nil, fmt.Errorf("there is no job in %s; run the prepare stage first", c.WorkDir)
+		return nil, fmt.Errorf("%w in %s; run the prepare stage first", ErrNoJob, c.WorkDir)
 	case err != nil:
 		return nil, err
 	case r.Recipe != c.Recipe:
-		return nil, fmt.Errorf("the job in %s was prepared with other options, or by another version", c.WorkDir)
+		return nil, fmt.Errorf("the job in %s was prepared with other inputs or options, or by another version", c.WorkDir)
 	}
 	return newJob(c, r.Files), nil
 }

@@ -42,17 +42,17 @@ func (j *Job) Plan(ctx context.Context) (*Plan, error) {
 			return nil, err
 		}
 	}
-	p, err := j.Planned()
-	if err == nil && j.Strict && p.Rejects > 0 {
-		return nil, p.FirstRejects[0]
-	}
-	return p, err
+	return j.Planned()
 }
 
 // Planned returns the result of the plan stage.
 func (j *Job) Planned() (*Plan, error) {
 	p := &Plan{}
-	return p, j.result("plan", 0, p)
+	err := j.result("plan", 0, p)
+	if err == nil && j.Strict && p.Rejects > 0 {
+		return nil, p.FirstRejects[0]
+	}
+	return p, err
 }
 
 func (j *Job) plan(ctx context.Context, dir string) (*Plan, error) {

@@ -107,8 +107,9 @@ func (t *readTask) run(ctx context.Context, splitter *ingest.Splitter, decoders 
 		}
 	}
 	var err error
+	opener := &ingest.Opener{Files: t.job.Files[t.job.starts[t.number]:t.job.starts[t.number+1]]}
 	for file := t.job.starts[t.number]; file < t.job.starts[t.number+1] && err == nil; file++ {
-		err = t.split(ctx, splitter, file)
+		err = t.split(ctx, splitter, opener, file)
 	}
 	if err == nil {
 		err = splitter.Flush()
@@ -116,9 +117,9 @@ func (t *readTask) run(ctx context.Context, splitter *ingest.Splitter, decoders 
 	return cmp.Or(group.Wait(), err)
 }
 
-func (t *readTask) split(ctx context.Context, splitter *ingest.Splitter, number int) error {
+func (t *readTask) split(ctx context.Context, splitter *ingest.Splitter, opener *ingest.Opener, number int) error {
 	file := t.job.Files[number]
-	r, err := file.Open(ctx)
+	r, err := opener.Next(ctx)
 	if err != nil {
 		return err
 	}
@@ -126,8 +127,6 @@ func (t *readTask) split(ctx context.Context, splitter *ingest.Splitter, number 
 	counted := &countingReader{ctx: ctx, r: r, count: t.count}
 	if file.Version == "" {
 		counted.r = interruptible(ctx, r)
-	} else {
-		counted.r = io.LimitReader(r, file.Size) // a writer may still be appending, and every attempt must see the same
 	}
 	if err := splitter.Split(number, file.Path, counted); err != nil {
 		if errors.Is(err, context.Canceled) {

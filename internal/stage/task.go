@@ -31,6 +31,9 @@ func (j *Job) result(stage string, task int, v any) error {
 	if err := readJSON(filepath.Join(j.taskDir(stage, task), receiptName), &r); err != nil {
 		return fmt.Errorf("task %d of the %s stage has not been run: %w", task, stage, err)
 	}
+	if !j.isDone(stage, task) {
+		return fmt.Errorf("the files of task %d of the %s stage are damaged; run it again", task, stage)
+	}
 	return json.Unmarshal(r.Result, v)
 }
 
@@ -57,6 +60,9 @@ func (j *Job) attempt(stage string, task int, run func(dir string) (result any, 
 		return err
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
+	if info, err := os.Stat(j.WorkDir); err == nil {
+		_ = os.Chmod(dir, info.Mode()) // another user's task may read it
+	}
 	result, err := run(dir)
 	if err != nil {
 		return err

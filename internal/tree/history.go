@@ -65,6 +65,7 @@ const textlessScope = "opentelemetry.instrumentation.openai_v2"
 type sessionMemory struct {
 	texts map[string]*Turn // replies with both text and tool calls, by the id of their last call
 	calls []Call           // the last few with replies, stripped to what restates reads
+	mixed bool             // they are not all of one scope
 }
 
 const maxRemembered = 256
@@ -96,6 +97,9 @@ func (m *sessionMemory) forgetRestated(t *Trace) {
 		return
 	}
 	t.Calls = slices.DeleteFunc(t.Calls, func(c *Call) bool {
+		if !m.mixed && (len(m.calls) == 0 || m.calls[0].Scope == c.Scope) {
+			return false
+		}
 		for i := range m.calls {
 			if earlier := &m.calls[i]; earlier.Scope != c.Scope && !slices.Contains(earlier.scopes, c.Scope) && restates(earlier, c) {
 				earlier.scopes = append(earlier.scopes, c.Scope)
@@ -106,6 +110,7 @@ func (m *sessionMemory) forgetRestated(t *Trace) {
 	})
 	for _, c := range t.Calls {
 		if len(c.Replies) > 0 && len(c.Request) > 0 && c.Flaw == "" {
+			m.mixed = m.mixed || len(m.calls) > 0 && m.calls[0].Scope != c.Scope
 			m.calls = append(m.calls[max(0, len(m.calls)+1-maxRemembered):], Call{
 				Scope: c.Scope, Start: c.Start, End: c.End, ResponseID: strings.Clone(c.ResponseID), Usage: c.Usage, Failed: c.Failed,
 				Request: []*Turn{{Hash: c.Request[len(c.Request)-1].Hash}}, Replies: []Reply{{Turn: &Turn{Hash: c.Replies[0].Hash, Flaw: c.Replies[0].Flaw}}},

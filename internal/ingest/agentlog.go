@@ -17,7 +17,11 @@ var agentlogKind = regexp.MustCompile(`"kind"\s*:\s*"(metadata|chat_request|chat
 
 // isAgentlog reports whether head begins Shadow's .agentlog.
 func isAgentlog(head []byte) bool {
-	line, _, _ := bytes.Cut(bytes.TrimLeft(head, whiteSpace), []byte("\n"))
+	head = bytes.TrimLeft(head, whiteSpace)
+	if bytes.HasPrefix(head, []byte("#")) || bytes.HasPrefix(head, []byte("//")) {
+		head = head[lineLength(head):]
+	}
+	line, _, _ := bytes.Cut(head, []byte("\n"))
 	return bytes.HasPrefix(line, []byte("{")) && bytes.Contains(line, []byte(`"sha256:`)) && bytes.Contains(line, []byte(`"payload"`)) && agentlogKind.Match(line)
 }
 

@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"cmp"
+	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/internal/trace"
@@ -36,7 +37,7 @@ func decodeAgentsSpan(d *Decoder, v *jsonscan.Value) error {
 	s.Start, s.End, s.Origin = f.time("startedat"), f.time("endedat"), agentsOrigin
 	f.fails(d.structure(f.take("error")))
 
-	kind := data.of.Get("type").Source()
+	kind := strings.ToLower(strings.TrimSpace(data.of.Get("type").Source()))
 	s.Name = trace.Some(cmp.Or(data.of.Get("name").String(), kind))
 	data.setText(keyOperation, agentsTypes[kind].operation)
 	data.rename(agentsTypes[kind].fields)

@@ -19,6 +19,7 @@ type Decoder struct {
 	text    string
 	counted int  // how much of text is behind at
 	suspect bool // it has bytes that are not UTF-8
+	rows    rowState
 
 	// Memory that the spans refer to.
 	attrs trace.Attrs
@@ -34,7 +35,7 @@ func (d *Decoder) Decode(c *Chunk) *Batch {
 	d.scan.Recycle()
 	start := 0
 	for _, p := range c.pieces {
-		d.at, d.text, d.counted = p.Place, jsonscan.View(c.data[start:p.end]), 0
+		d.at, d.text, d.counted, d.rows = p.Place, jsonscan.View(c.data[start:p.end]), 0, rowState{}
 		p.decode(d, d.text)
 		start = p.end
 	}

@@ -7,7 +7,10 @@ import (
 )
 
 // enumName returns the last word of a name such as STATUS_CODE_ERROR or SpanKind.CLIENT.
-func enumName(text string) string { return text[strings.LastIndexAny(text, "_.")+1:] }
+func enumName(text string) string {
+	text = strings.TrimSuffix(text, ".0") // a number that went through a data frame
+	return text[strings.LastIndexAny(text, "_.")+1:]
+}
 
 // parseStatus reads a status code in any spelling.
 func parseStatus(text string) trace.Status {
@@ -22,11 +25,11 @@ func parseStatus(text string) trace.Status {
 
 // parseKind reads a span kind in any spelling.
 func parseKind(text string) trace.Kind {
-	if len(text) == 1 {
+	if text = enumName(text); len(text) == 1 {
 		return numberedKind(uint64(text[0] - '0'))
 	}
 	for kind, name := range trace.KindNames {
-		if strings.EqualFold(enumName(text), name) {
+		if strings.EqualFold(text, name) {
 			return trace.Kind(kind)
 		}
 	}

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
@@ -23,6 +24,10 @@ func spells(key, name string) bool {
 		}
 	}
 	return n == len(name)
+}
+
+func spellsAny(key string, names []string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return spells(key, name) })
 }
 
 // isBlank reports whether v is one of the ways in which a table says that it has no value.
@@ -55,10 +60,8 @@ func find(v *jsonscan.Value, names ...string) *jsonscan.Value {
 func has(v *jsonscan.Value, names ...string) bool {
 	members := v.Members()
 	for i := range members {
-		for _, name := range names {
-			if spells(members[i].Key, name) {
-				return true
-			}
+		if spellsAny(members[i].Key, names) {
+			return true
 		}
 	}
 	return false

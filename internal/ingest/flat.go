@@ -43,7 +43,7 @@ func isFlatSpan(d *Decoder, v *jsonscan.Value) bool {
 func (d *Decoder) looksLikeSpan(v *jsonscan.Value) bool {
 	isTimed := has(v, startNames...) || has(v, timestampNames...) && (has(v, durationNames...) || has(v, endNames...))
 	hasAttributes := has(v, attributesNames...) || slices.ContainsFunc(v.Members(), func(m jsonscan.Value) bool {
-		return strings.HasPrefix(m.Key, "attributes.") || strings.HasPrefix(m.Key, "gen_ai.")
+		return attributeOfColumn(m.Key) != "" || strings.HasPrefix(m.Key, "gen_ai.")
 	})
 	if has(v, spanIDNames...) || has(d.structure(find(v, contextNames...)), "spanid") {
 		return hasAttributes && (isTimed || has(v, nameNames...) || has(v, parentNames...)) || isTimed && has(v, nameNames...) && !d.isPlainCall(v)
@@ -143,7 +143,7 @@ func (d *Decoder) flatStatus(f *fields) {
 	if code.Kind() == jsonscan.Object {
 		code, message = find(code, "code", "statuscode"), cmp.Or(find(code, "message", "description"), message)
 	}
-	f.span.Status, f.span.StatusMessage = parseStatus(strings.TrimSuffix(strings.TrimSpace(code.Source()), ".0")), message.String()
+	f.span.Status, f.span.StatusMessage = parseStatus(strings.TrimSpace(code.Source())), message.String()
 	if code == nil {
 		f.fails(f.take("error"))
 	}

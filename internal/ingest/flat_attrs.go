@@ -27,6 +27,9 @@ var (
 	}
 )
 
+// damagedAs has the attribute that says so when the cell of a list was cut.
+var damagedAs = map[string]string{"llm.input_messages": keyInputMessages, "llm.output_messages": keyOutputMessages, "llm.tools": keyTools}
+
 var errBadAttributes = errors.New("its attributes are cut short, or not JSON")
 
 // flatAttributes reads the attributes of a span: from one field, or from a column for each.
@@ -43,12 +46,28 @@ func (d *Decoder) flatAttributes(f *fields) {
 		f.fail(errBadAttributes)
 	}
 	for i := range f.of.Members() {
-		if m := &f.of.Members()[i]; strings.HasPrefix(m.Key, "attributes.") {
-			if f.taken[i] = true; !isBlank(m) {
-				s.Attrs = d.appendAttribute(s.Attrs, m.Key[len("attributes."):], m)
-			}
+		m := &f.of.Members()[i]
+		key := attributeOfColumn(m.Key)
+		if f.taken[i] = f.taken[i] || key != ""; key == "" || isBlank(m) {
+			continue
 		}
+		if strings.HasPrefix(key, "llm.token_count.") {
+			m = plainNumber(m)
+		}
+		s.Attrs = d.appendAttribute(s.Attrs, key, m)
 	}
+}
+
+// attributeOfColumn returns the attribute that a column such as attributes.llm.tools has, or "".
+func attributeOfColumn(name string) string {
+	const prefix = "attributes"
+	if key, ok := strings.CutPrefix(name, prefix+"."); ok {
+		return key
+	}
+	if len(name) > len(prefix) && strings.EqualFold(name[:len(prefix)+1], prefix+".") { // the header was restyled
+		return strings.ReplaceAll(strings.ToLower(name[len(prefix)+1:]), " ", "_")
+	}
+	return ""
 }
 
 // appendAttributes appends an object of attributes, or a list of pairs as OTLP and Parquet's maps have them.
@@ -84,6 +103,8 @@ func (d *Decoder) appendAttribute(dst trace.Attrs, key string, v *jsonscan.Value
 	case slices.Contains(numberedAttributes, key):
 		if list := d.structure(v); d.structure(list.First()).Kind() == jsonscan.Object {
 			return d.appendFlattened(dst, key, list)
+		} else if list.Kind() == jsonscan.String && jsonscan.Opens(list.Source()) && damagedAs[key] != "" {
+			dst = append(dst, trace.StringAttr(damagedAs[key], key+cutMark))
 		}
 	case slices.Contains(nestedAttributes, key), key == "input", key == "output":
 		if object := d.structure(v); object.Kind() == jsonscan.Object && (key != "input" && key != "output" || object.Has("value")) {

@@ -39,6 +39,10 @@ func init() {
 		{"span", isFlatSpan, decodeFlatSpan},
 		{"trace", isFlatTrace, decodeFlatTrace},
 	}
+	logFormats = []format{
+		{"conversation", isConversation, decodeConversation},
+		{"interaction", isInteraction, decodeInteraction},
+	}
 }
 
 // maxEnvelopes is how many levels down in a record of no known format traces are looked for.
@@ -48,12 +52,23 @@ const maxEnvelopes = 6
 var rowLists = []string{"data", "rows", "row", "records", "items", "results", "logs", "interactions", "conversations", "examples"}
 
 // value decodes a parsed record, or the records inside it, and reports whether it found any.
-func (d *Decoder) value(v *jsonscan.Value, depth int) bool { return d.search(v, depth, true) }
+func (d *Decoder) value(v *jsonscan.Value, depth int) bool {
+	if d.rows.table != nil {
+		d.tableRow(v)
+		return true
+	}
+	return d.search(v, depth, true)
+}
 
 func (d *Decoder) search(v *jsonscan.Value, depth int, isRow bool) bool {
 	if v = d.parse.Unwrap(v); v.Kind() == jsonscan.Object {
-		if isOurOutput(v) {
+		switch {
+		case isOurOutput(v), v.Key == "properties", v.Has("nbformat"): // a schema or a notebook may show a record
 			return false
+		case isRow && d.isFrame(v):
+			return d.frame(v)
+		case isRow && d.isMapped(v):
+			return d.decodeFirst(logFormats, v)
 		}
 		if d.decodeFirst(traceFormats, v) || isRow && d.decodeFirst(logFormats, v) {
 			return true
@@ -80,16 +95,21 @@ func (d *Decoder) decodeFirst(formats []format, v *jsonscan.Value) bool {
 	for _, f := range formats {
 		if f.match(d, v) {
 			d.recognize()
-			d.attempt(f.name, v, func(v *jsonscan.Value) error {
-				if d.suspect && !utf8.ValidString(v.Source()) {
-					return errNotUTF8
-				}
-				return f.decode(d, v)
-			})
+			d.attempt(f.name, v, d.checked(func(v *jsonscan.Value) error { return f.decode(d, v) }))
 			return true
 		}
 	}
 	return false
+}
+
+// checked returns decode for a record that may not be UTF-8.
+func (d *Decoder) checked(decode func(*jsonscan.Value) error) func(*jsonscan.Value) error {
+	return func(v *jsonscan.Value) error {
+		if d.suspect && !utf8.ValidString(v.Source()) {
+			return errNotUTF8
+		}
+		return decode(v)
+	}
 }
 
 // attempt decodes a record, or one of the records in another. If it is bad, it costs only itself.

@@ -20,9 +20,11 @@ var (
 )
 
 func isRun(_ *Decoder, v *jsonscan.Value) bool {
-	return (v.Has("run_type") && has(v, "starttime", "inputs", "traceid") || v.Has("dotted_order") || v.Get("operation").Source() == "patch" && v.Has("trace_id")) &&
-		has(v, "id", "runid")
+	isPosted := has(v, "runtype") && has(v, "starttime", "inputs", "traceid")
+	return (isPosted || v.Has("dotted_order") || saysPatch(v.Get("operation")) && v.Has("trace_id")) && has(v, "id", "runid")
 }
+
+func saysPatch(operation *jsonscan.Value) bool { return spells(operation.Source(), "patch") }
 
 func decodeRun(d *Decoder, v *jsonscan.Value) error { return d.run(v, "", "", false) }
 
@@ -42,7 +44,7 @@ func decodeRunBatch(d *Decoder, v *jsonscan.Value) error {
 func (d *Decoder) run(v *jsonscan.Value, traceID, parentID string, isPatch bool) error {
 	f := fieldsOf(v)
 	s := &f.span
-	s.Addendum = f.text("operation") == "patch" || isPatch || find(v, "runtype") == nil
+	s.Addendum = saysPatch(f.take("operation")) || isPatch || find(v, "runtype") == nil
 	s.SpanID, s.ParentID = f.spanID("id", "runid"), cmp.Or(f.spanID("parentrunid"), parentID)
 	// A dotted order is the path from the root, each step a time, a Z and an id.
 	root, _, _ := strings.Cut(v.Get("dotted_order").Source(), ".")

@@ -168,9 +168,10 @@ var pythonOffset = regexp.MustCompile(`timedelta\((days=-1, )?seconds=(\d+)`)
 // closeCall steps over the other arguments of a constructor, and returns them.
 func (l *literal) closeCall() string {
 	for i, open := 0, 1; i < len(l.rest); i++ {
-		if l.rest[i] == '(' {
+		switch l.rest[i] {
+		case '(':
 			open++
-		} else if l.rest[i] == ')' {
+		case ')':
 			if open--; open == 0 {
 				arguments := l.rest[:i]
 				l.rest = l.rest[i+1:]

@@ -26,11 +26,12 @@ func containers() []container {
 		{magic("PK\x03\x04"), splitZip},
 		{isTar, splitTar},
 		{magic("\xfd7zXZ\x00", "\x04\x22\x4d\x18", "7z\xbc\xaf\x27\x1c"), refuseCompression},
+		{isParquet, splitParquet},
 		{isWideText, splitWideText},
 		{magic(byteOrderMark), splitAfterMark},
 		{isAgentlog, splitAgentlog},
+		{isProto, splitProto}, // its first bytes may be a line feed and a brace
 		{isJSON, splitJSON},
-		{isProto, splitProto},
 		{isFramed, splitFrames},
 		{isDelimited, splitDelimited},
 	}
@@ -43,8 +44,25 @@ func sniff(head []byte, name string) func(*Splitter, *window) error {
 			return c.split
 		}
 	}
-	if !slices.Contains(proseExtensions, strings.ToLower(filepath.Ext(name))) && isText(head) && tracesInText.Match(head) {
-		return splitJSON
+	if !slices.Contains(proseExtensions, strings.ToLower(filepath.Ext(name))) && isText(head) {
+		return splitText
+	}
+	return nil
+}
+
+// splitText reads a table, or what a program printed, and passes over any other text.
+func splitText(s *Splitter, w *window) error {
+	head := w.peek(sniffSize)
+	table, rows := s.findHeader(head)
+	switch {
+	case table != nil:
+		w.Line = 1
+		w.advance(rows)
+		return table.split(s, w)
+	case nodeRecord.Match(head):
+		return splitNodeConsole(s, w)
+	case tracesInText.Match(head):
+		return splitJSON(s, w)
 	}
 	return nil
 }
@@ -52,7 +70,7 @@ func sniff(head []byte, name string) func(*Splitter, *window) error {
 // A file that begins with other text may still hold records: a program's output, or a log that lost its first bytes.
 // A document or a script that quotes a record does not, and only its name can tell it apart.
 var (
-	tracesInText    = regexp.MustCompile(`(?im)^\{[\s\S]{0,300}"(resource_?(spans|logs)|trace_?id|span_?id)"`)
+	tracesInText    = regexp.MustCompile(`(?im)^[\[{][\s\S]{0,300}"(resource_?(spans|logs)|trace_?id|span_?id|messages|conversations|request|prompt|run_type)"`)
 	proseExtensions = []string{".md", ".mdx", ".rst", ".adoc", ".html", ".py", ".js", ".ts", ".go", ".sh", ".yaml", ".yml"}
 )
 

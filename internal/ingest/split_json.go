@@ -11,7 +11,7 @@ func splitJSON(s *Splitter, w *window) error {
 	for decode := (*Decoder).firstJSON; len(w.peek(1)) > 0; decode = (*Decoder).json {
 		var err error
 		if n := wholeRecords(w); n > 0 {
-			err = s.add(w.Place, decode, w.peek(n))
+			err = s.add(w.Place, s.counted(1+bytes.Count(w.peek(n), []byte("\n{")), decode), w.peek(n))
 			w.advance(n)
 		} else {
 			err = s.largeRecords(w)
@@ -63,7 +63,7 @@ const whiteSpace = " \t\r\n"
 func (s *Splitter) largeRecords(w *window) error {
 	emit := func(c cutting) error {
 		c.Offset -= int64(len(c.prefix))
-		return s.add(c.Place, (*Decoder).json, c.prefix, c.body, c.suffix)
+		return s.add(c.Place, s.counted(len(c.body), (*Decoder).json), c.prefix, c.body, c.suffix)
 	}
 	for start := w.Offset; w.Offset < start+int64(largeRecord); {
 		if c, err := nextByte(w); c == 0 && len(w.peek(1)) == 0 || err != nil {

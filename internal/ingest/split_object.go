@@ -14,6 +14,7 @@ import (
 var recordLists = map[string][]string{
 	"resourceSpans": nil, "resource_spans": nil, "resourceLogs": nil, "resource_logs": nil, "resourceMetrics": nil,
 	"batches": nil, "trace": nil, "traces": nil, "runs": nil, "rows": nil, "scores": nil,
+	"records": nil, "items": nil, "results": nil, "interactions": nil, "examples": nil, "post": nil, "patch": nil,
 	"data":                          {"info"},
 	"observations":                  {"sessionId"},
 	"scopeSpans":                    {"resource"},
@@ -85,7 +86,11 @@ func (s *Splitter) objectMember(o *largeObject, w *window, depth int, emit cutte
 	}
 	name := string(key[1 : len(key)-2])
 	needs, isList := recordLists[name]
-	if c, _ := nextByte(w); !isList || c != '[' && c != '{' {
+	c, err := nextByte(w)
+	if err != nil {
+		return err
+	}
+	if !isList || c != '[' && c != '{' {
 		if len(o.seen) < 1000 {
 			o.seen[name] = true
 		}

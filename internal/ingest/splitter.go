@@ -22,6 +22,8 @@ type Splitter struct {
 	buffers [][]byte // of windows, for reuse
 	zstd    *zstd.Decoder
 	layers  int
+	rows    int64 // of the file or archive entry so far; see rowState
+	table   *Table
 }
 
 // maxLayers bounds packing inside packing, of which an endless amount fits in a small file.
@@ -58,7 +60,7 @@ func (r fatalReader) Read(p []byte) (int, error) {
 
 // Split reads one file. Faults in its content travel in the Chunks and become Rejects. Call Flush after the last file.
 func (s *Splitter) Split(file int, name string, r io.Reader) error {
-	s.name = name
+	s.name, s.rows = name, 0
 	return s.stream(fatalReader{r}, Place{File: file})
 }
 

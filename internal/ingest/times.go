@@ -112,9 +112,9 @@ func scale(number string, unit time.Duration) (int64, bool) {
 
 // parseDuration reads a duration such as PT1M2.5S or 1.5s, or a number of the unit in its name, or else of the given one.
 func parseDuration(v *jsonscan.Value, unit time.Duration) (int64, bool) {
-	text := strings.TrimSpace(v.Source())
+	text := strings.TrimSpace(plainNumber(v).Source())
 	if !jsonscan.IsNumber(text) {
-		d, err := time.ParseDuration(strings.ToLower(strings.TrimPrefix(text, "PT")))
+		d, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(text, "PT"), " ", "")))
 		return int64(d), err == nil
 	}
 	if named := unitInName(v.Key); named != 0 {

@@ -79,7 +79,7 @@ func (s *Splitter) member(w *window, name string, r io.Reader) error {
 	}
 	outer := s.name
 	defer func() { s.name = outer }()
-	s.name = name
+	s.name, s.rows = name, 0
 	return s.stream(r, Place{File: w.File, Member: strings.ToValidUTF8(path.Join(w.Member, name), "?")})
 }
 

@@ -1,0 +1,152 @@
+package ingest
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/otela-prep/otela-prep/internal/dialect"
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/internal/trace"
+	"github.com/otela-prep/otela-prep/spec"
+)
+
+// turnLists are the names of the list that has a conversation's messages.
+var turnLists = []string{"messages", "conversations", "conversation", "contents"}
+
+// A logged is one message of a conversation log.
+type logged struct {
+	text    string // JSON, in any provider's dialect
+	isReply bool
+	weight0 bool
+}
+
+func isShareGPT(turn *jsonscan.Value) bool { return turn.Has("from") && turn.Has("value") }
+
+// isConversation matches a whole conversation. Messages that have a response beside them are a request.
+func isConversation(d *Decoder, v *jsonscan.Value) bool {
+	list := find(v, turnLists...)
+	turns := d.structure(list).Items()
+	if list.Kind() == jsonscan.String && turns == nil {
+		return jsonscan.Opens(list.Source()) && d.rows.columns.find(v, "output") == nil // a cell that was cut
+	}
+	if len(turns) == 0 {
+		return false
+	}
+	if isShareGPT(&turns[0]) {
+		return true
+	}
+	return dialect.IsMessage(&turns[0]) && (d.rows.columns.find(v, "output") == nil || isReply(&turns[len(turns)-1]))
+}
+
+func isReply(message *jsonscan.Value) bool {
+	if role := message.Get("role"); role != nil {
+		return dialect.Role(role.Source()) == spec.RoleAssistant
+	}
+	decoded := new(dialect.Decoder).Messages(nil, message, spec.RoleUser)
+	return len(decoded) > 0 && decoded[0].Role == spec.RoleAssistant
+}
+
+// decodeConversation makes a model call of each assistant turn, with all that came before as its request.
+func decodeConversation(d *Decoder, v *jsonscan.Value) error {
+	f := fieldsOf(v)
+	messages, err := d.loggedMessages(d.structure(f.take(turnLists...)))
+	if err != nil {
+		return err
+	}
+	// Each message is followed by a comma, so any run of them is a list once its last byte is a bracket.
+	var all []byte
+	starts := make([]int, len(messages)+1)
+	for i, m := range messages {
+		all = append(append(all, m.text...), ',')
+		starts[i+1] = len(all)
+	}
+	list := func(key string, first, end int) trace.Attr {
+		return trace.Attr{Key: key, Type: trace.JSON, Text: "[" + jsonscan.View(all[starts[first]:max(starts[first], starts[end]-1)]) + "]"}
+	}
+	d.callColumns(f, jsonscan.View(all))
+	shared := len(f.span.Attrs)
+	if f.keepRest(""); f.err != nil {
+		return f.err
+	}
+
+	var last *trace.Span
+	done, size := 0, 0
+	for first, end := 0, 1; first < len(messages); first, end = end, end+1 {
+		for end < len(messages) && messages[first].isReply && messages[end].isReply {
+			end++ // text, reasoning and calls that were logged apart are one reply
+		}
+		if !messages[first].isReply || slices.ContainsFunc(messages[first:end], func(m logged) bool { return m.weight0 }) {
+			continue
+		}
+		if size += starts[end]; size > maxRecord {
+			return fmt.Errorf("its model calls, each with its history, are over the limit of %d MiB", maxRecord>>20)
+		}
+		last = d.addCall(f, first, list(keyInputMessages, 0, first), list(keyOutputMessages, first, end))
+		f.span.Attrs, done = slices.DeleteFunc(f.span.Attrs[:shared:shared], isCount), end // the rest is said once
+		shared = len(f.span.Attrs)
+	}
+	switch {
+	case last == nil:
+		d.addCall(f, 0, list(keyInputMessages, 0, len(messages))) // it is counted as a call with no reply
+	case done < len(messages):
+		last.Attrs = append(last.Attrs, list("conversation.later_messages", done, len(messages)))
+	}
+	return nil
+}
+
+func isCount(a trace.Attr) bool {
+	return a.Key == keyInputTokens || a.Key == keyOutputTokens || a.Key == keyTotalTokens
+}
+
+func (d *Decoder) addCall(f *fields, position int, content ...trace.Attr) *trace.Span {
+	s := d.add()
+	*s = f.span
+	s.Source, s.SpanID, s.Attrs = d.at.File, madeUpID(spanIDSize, s.SpanID, strconv.Itoa(position)), slices.Concat(s.Attrs, content)
+	return s
+}
+
+func (d *Decoder) loggedMessages(list *jsonscan.Value) ([]logged, error) {
+	if list.Kind() != jsonscan.Array {
+		return nil, errors.New("its messages are cut short, or not JSON")
+	}
+	messages := make([]logged, len(list.Items()))
+	for i := range messages {
+		turn, m := &list.Items()[i], &messages[i]
+		weight, err := strconv.ParseFloat(turn.Get("weight").Source(), 64)
+		m.weight0 = err == nil && weight == 0 || turn.Get("train", "loss", "weight").Source() == "false"
+		switch {
+		case turn.Kind() != jsonscan.Object:
+			return nil, fmt.Errorf("message %d is not an object", i+1)
+		case turn.Get("from", "role").Source() == "function_call":
+			if m.text, m.isReply = d.functionCall(turn.Get("value", "content")), true; m.text == "" {
+				return nil, fmt.Errorf("message %d is a function_call, but not JSON with a name", i+1)
+			}
+		case isShareGPT(turn):
+			role := cmp.Or(shareGPTRoles[turn.Get("from").Source()], dialect.Role(turn.Get("from").String()))
+			m.text, m.isReply = jsonscan.View(appendMessage(nil, role, turn.Get("value").String())), role == spec.RoleAssistant
+		default:
+			m.text, m.isReply = turn.String(), isReply(turn)
+		}
+	}
+	return messages, nil
+}
+
+// shareGPTRoles are the speakers that only ShareGPT has.
+var shareGPTRoles = map[string]string{
+	"chatgpt": spec.RoleAssistant, "bing": spec.RoleAssistant, "bard": spec.RoleAssistant, "function_response": spec.RoleTool,
+}
+
+// functionCall returns the message for a turn that is one call or a list of them, or "".
+func (d *Decoder) functionCall(value *jsonscan.Value) string {
+	calls := d.structure(value)
+	text := calls.String()
+	if calls.Has("name") {
+		text = "[" + text + "]"
+	} else if !calls.First().Has("name") {
+		return ""
+	}
+	return `{"role":"assistant","tool_calls":` + text + `}`
+}

@@ -1,7 +1,7 @@
 """Write the conversation of conversation.json in every input format."""
 
 # Like the tests that it serves, it has no annotations.
-# ruff: noqa: ANN001, ANN201, ANN202
+# ruff: noqa: ANN001, ANN002, ANN201, ANN202
 
 import base64
 import csv

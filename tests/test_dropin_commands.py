@@ -86,6 +86,17 @@ def test_every_format_joins_many_parts(cli, workloads, tmp_path):
     assert json.loads((tmp_path / "records/traces.json").read_bytes()) == otela.to_dicts(tables)
 
 
+def test_spans_with_one_id_keep_their_own_messages(cli, tmp_path):
+    said = [[], ["a", "b"], ["c"]]
+    spans = [
+        span(1, 1, f"span {i}", messages("input", *(("user", text) for text in texts)), kind="LLM", at=(i, i + 1))
+        for i, texts in enumerate(said)
+    ]
+    cli("torecords", write(tmp_path / "in.json", spans), tmp_path)
+    (record,) = json.loads((tmp_path / "traces.json").read_bytes())
+    assert [[message["content"] for message in one["messages"]] for one in record["spans"]] == said
+
+
 def test_files_do_not_depend_on_workers_or_memory(cli, workloads, tmp_path):
     inputs = workloads / "agent", workloads / "light"
     for spec in "at", "wg":

@@ -36,7 +36,7 @@ def link(trace, number):
 
 
 def shop():
-    """A clerk checks two items at once, one check fails, and it opens a ticket. In a second run an expert takes over."""
+    """A clerk checks two items at once, one check fails, and it opens a ticket. In the next run, an expert helps."""
     ask = ("user", "Are A and B in stock?")
     check = ("assistant", None, [("c1", "stock", '{"item": "A"}'), ("c2", "stock", '{"item": "B"}')])
     checked = [ask, check, ("tool", "3 left", "c1"), ("tool", "Error: timeout", "c2")]
@@ -189,6 +189,11 @@ def test_broken_shapes_make_a_whole_graph(graph_of):
     assert len(g.edges("CONTAINS")) == 3 and not g.ids("external")
 
 
+def test_spans_with_one_id_are_two_nodes(graph_of):
+    g = graph_of([tool(1, 1, (0, 1), "a", "{}", parent=None), tool(1, 1, (2, 3), "b", "{}", parent=None)])
+    assert g.edges("PRODUCED") == {"span:1:1 result:1:1", "span:1:1~2 result:1:1~2"}
+
+
 def test_ids_do_not_depend_on_order_or_on_other_traces(graph_of):
     whole, backwards, first = graph_of(shop()), graph_of(shop()[::-1]), graph_of(shop()[:7])
     assert backwards.nodes == whole.nodes and backwards.transitions == whole.transitions
@@ -222,7 +227,7 @@ def test_records_are_the_tables_nested(cli, workloads, tmp_path):
 )
 def test_real_sdks_give_the_same_story(sdk):
     """The scenario of fixtures/apps: three turns, five tool calls, and a guide that is a model call of its own."""
-    g = Graph(otela_prep.load(ROOT / "testdata/wire" / sdk, spec="wg"))
+    g = Graph(otela_prep.load((ROOT / "testdata/wire" / sdk).glob("*.jsonl"), spec="wg"))
     assert Counter(g.nodes[name]["name"] for name in g.ids("action")) == {
         "get_weather": 3,
         "book_train": 1,

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
+	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/flatten/rowfile"
-	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/internal/stage"
+	"github.com/otela-prep/otela-prep/internal/tree"
 )
 
 const recordsFile = "records"
@@ -54,11 +54,28 @@ type recordWriter struct {
 	*partWriter
 	layout rowfile.Layout
 	dir    string
+	shares map[spanRows][]int
 }
 
 func (w *recordWriter) Begin(part int, dir string) error {
-	w.dir = dir
+	w.dir, w.shares = dir, map[spanRows][]int{}
 	return w.partWriter.Begin(part, dir)
+}
+
+func (w *recordWriter) Trace(t *tree.Trace) error {
+	for i := 0; t.Clashes > 0 && i < len(t.Nodes); i++ {
+		s, err := t.Span(i)
+		if err != nil {
+			return err
+		}
+		for table, rows := range map[string]int{
+			"messages": len(s.Input.Messages) + len(s.Output.Messages), "documents": len(s.Documents), "links": len(s.Raw.Links),
+		} {
+			key := spanRows{table, strings.Clone(t.ID), strings.Clone(s.Raw.SpanID)}
+			w.shares[key] = append(w.shares[key], rows)
+		}
+	}
+	return w.partWriter.Trace(t)
 }
 
 func (w *recordWriter) End() (_ any, err error) {
@@ -66,7 +83,7 @@ func (w *recordWriter) End() (_ any, err error) {
 	if err != nil {
 		return nil, err
 	}
-	n := nester{cursors: map[string]*rowfile.Cursor{}}
+	n := nester{shares: w.shares, cursors: map[string]*rowfile.Cursor{}}
 	for _, table := range w.tables {
 		path := filepath.Join(w.dir, table)
 		if n.cursors[table], err = rowfile.OpenArrow(path); err != nil {
@@ -84,60 +101,4 @@ func (w *recordWriter) End() (_ any, err error) {
 	}
 	result.Records = n.file.Rows
 	return result, n.file.Close()
-}
-
-// A nesting says how the rows of a table go inside those of another. Both tables have them in the same order.
-type nesting struct {
-	table    string
-	on       []string          // the columns that a row shares with its parent, which are left out
-	without  []string          // others that are left out
-	decoded  map[string]string // the columns that hold JSON, and the key for the value of each
-	children []nesting
-}
-
-func (n *nesting) tables() []string {
-	names := []string{n.table}
-	for i := range n.children {
-		names = append(names, n.children[i].tables()...)
-	}
-	return names
-}
-
-type nester struct {
-	cursors map[string]*rowfile.Cursor
-	file    *rowfile.TextFile
-}
-
-// writeRow writes the current row of a table, with its children, and moves on.
-func (n *nester) writeRow(nest *nesting) {
-	c, f := n.cursors[nest.table], n.file
-	f.Buffer = append(f.Buffer, '{')
-	for i, column := range c.Batch.Columns() {
-		name := c.Batch.ColumnName(i)
-		if slices.Contains(nest.on, name) || slices.Contains(nest.without, name) {
-			continue
-		}
-		if key, isJSON := nest.decoded[name]; isJSON {
-			f.Buffer = append(jsonscan.AppendKey(f.Buffer, key), cmp.Or(rowfile.Text(column, c.Row).Value, "null")...)
-		} else {
-			f.Buffer = rowfile.AppendJSON(jsonscan.AppendKey(f.Buffer, name), column, c.Row)
-		}
-	}
-	for i := range nest.children {
-		child := &nest.children[i]
-		f.Buffer = append(jsonscan.AppendKey(f.Buffer, child.table), '[')
-		for first := true; belongs(n.cursors[child.table], c, child.on); first = false {
-			if f.Drain(); !first {
-				f.Buffer = append(f.Buffer, ',')
-			}
-			n.writeRow(child)
-		}
-		f.Buffer = append(f.Buffer, ']')
-	}
-	f.Buffer = append(f.Buffer, '}')
-	c.Next()
-}
-
-func belongs(child, parent *rowfile.Cursor, on []string) bool {
-	return child.Batch != nil && !slices.ContainsFunc(on, func(column string) bool { return child.Text(column) != parent.Text(column) })
 }

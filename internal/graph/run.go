@@ -3,6 +3,7 @@ package graph
 import (
 	"cmp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
@@ -102,7 +103,14 @@ func newRun(s *Set, t *tree.Trace) *run {
 
 // survey finds the decisions, the actions that have spans, and the actor of each.
 func (r *run) survey(t *tree.Trace, visit func(int, *normalize.Span) error) error {
+	uses := map[string]int{}
 	for i := range t.Nodes {
+		place := placeOf(r.traceID, t.Nodes[i].ID)
+		if t.Clashes > 0 { // different spans have one id
+			if uses[place]++; uses[place] > 1 {
+				place += "~" + strconv.Itoa(uses[place])
+			}
+		}
 		s, err := t.Span(i)
 		if err == nil && visit != nil {
 			err = visit(i, s)
@@ -110,7 +118,7 @@ func (r *run) survey(t *tree.Trace, visit func(int, *normalize.Span) error) erro
 		if err != nil {
 			return err
 		}
-		r.note(i, &t.Nodes[i], s)
+		r.note(i, place, &t.Nodes[i], s)
 		r.byDepth = append(r.byDepth, i)
 	}
 	slices.SortStableFunc(r.byDepth, func(a, b int) int { return t.Nodes[a].Depth - t.Nodes[b].Depth })
@@ -143,11 +151,11 @@ func (a *action) restates(outer *action) bool {
 	return !a.isTool && !outer.isTool || a.name == outer.name && (a.callID == outer.callID || a.callID == "" || outer.callID == "")
 }
 
-func (r *run) note(number int, n *tree.Node, s *normalize.Span) {
+func (r *run) note(number int, place string, n *tree.Node, s *normalize.Span) {
 	r.user = cmp.Or(r.user, strings.Clone(s.Raw.Attrs.Text("user.id", "enduser.id")))
 	at := &r.spans[number]
 	*at = span{
-		moment: moment{n.Start.Value, n.End.Or(n.Start).Value, number}, place: placeOf(r.traceID, n.ID), parent: n.Parent,
+		moment: moment{n.Start.Value, n.End.Or(n.Start).Value, number}, place: place, parent: n.Parent,
 		agent: strings.Clone(s.Agent), service: strings.Clone(s.Raw.Origin.Service()),
 	}
 	if at.agent == "" && s.Kind == normalize.Agent {

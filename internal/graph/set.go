@@ -162,7 +162,7 @@ func digest(texts ...string) string {
 }
 
 // Ids are nearly always hex, but one that is not must not be able to spell another's node.
-var idEscaper = strings.NewReplacer("%", "%25", ":", "%3A")
+var idEscaper = strings.NewReplacer("%", "%25", ":", "%3A", "~", "%7E")
 
 // placeOf is the part of a node's id that names its span.
 func placeOf(traceID, spanID string) string {

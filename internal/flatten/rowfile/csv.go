@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
+	"unicode/utf8"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -70,16 +71,11 @@ func isFormula(text string) bool {
 		return true
 	}
 	text = strings.TrimSpace(text)
-	for _, first := range text {
-		switch first {
-		case '+', '-':
-			return strings.Trim(text[1:], "0123456789.") != "" // a signed number is only a number
-		case '=', '@', '＝', '＋', '－', '＠':
-			return true
-		}
-		break
+	first, _ := utf8.DecodeRuneInString(text)
+	if first == '+' || first == '-' {
+		return strings.Trim(text[1:], "0123456789.") != "" // a signed number is only a number
 	}
-	return false
+	return strings.ContainsRune("=@＝＠＋－", first)
 }
 
 func appendCSVFloat(dst []byte, f float64) []byte {

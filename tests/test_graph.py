@@ -227,7 +227,7 @@ def test_records_are_the_tables_nested(cli, workloads, tmp_path):
 )
 def test_real_sdks_give_the_same_story(sdk):
     """The scenario of fixtures/apps: three turns, five tool calls, and a guide that is a model call of its own."""
-    g = Graph(otela_prep.load((ROOT / "testdata/wire" / sdk).glob("*.jsonl"), spec="wg"))
+    g = Graph(otela_prep.load((ROOT / "testdata/wire" / sdk).glob("*.jsonl*"), spec="wg"))
     assert Counter(g.nodes[name]["name"] for name in g.ids("action")) == {
         "get_weather": 3,
         "book_train": 1,

@@ -83,7 +83,7 @@ func gaps(v *conversation.Conversation) (warnings []string) {
 			warnings = append(warnings, reason.ReasoningMissing)
 		}
 	}
-	if v.SessionID == "" && slices.ContainsFunc(v.Messages[:v.Replies[0].Message], func(m spec.Message) bool { return m.Role == spec.RoleAssistant }) {
+	if v.SessionID == "" && v.OpensTrace && slices.ContainsFunc(v.Messages[:v.Replies[0].Message], func(m spec.Message) bool { return m.Role == spec.RoleAssistant }) {
 		warnings = append(warnings, reason.SessionMissing)
 	}
 	return warnings

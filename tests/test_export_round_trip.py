@@ -137,10 +137,7 @@ def test_random_sessions(round_trip, tmp_path, seed):
 
 
 @pytest.mark.parametrize("case", sorted(path.name for path in WIRE.iterdir() if path.is_dir()))
-def test_recordings_of_real_sdks(round_trip, case, request):
-    if case == "langgraph-openinference-two-layers":
-        reason = "the agentlog reader ignores meta.otel_scope, by which layers in unrelated traces are told"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_recordings_of_real_sdks(round_trip, case):
     before = round_trip(*sorted(path for path in (WIRE / case).iterdir() if path.stem not in ("sdk", "wire")))
     assert before.counts["model_calls"] > 0
 

@@ -32,15 +32,6 @@ def last_reasoning(calls):
     return calls
 
 
-def call_ids(calls):
-    """The ids of the Responses API's items stand in for those of the calls."""
-    for m in each_message(calls):
-        m["answers"] = m["answers"] and m["answers"].replace("call_", "fc_")
-        for call in m["calls"]:
-            call["id"] = call["id"].replace("call_", "fc_")
-    return calls
-
-
 def quotes_around_text_results(calls):
     for m in each_message(calls):
         if m["role"] == "tool" and m["content"].startswith('"'):
@@ -77,7 +68,7 @@ CASES = {
     "openai-otel-latest": NO_TOOLS,
     "openai-otel-latest-events": NO_TOOLS,
     "openai-otel-no-content": Case(dropped={"no_content": 7}, setting=CAPTURE),
-    "openai-responses-openllmetry": Case((call_ids,), {"tool_call_ids_repaired": 5}),
+    "openai-responses-openllmetry": Case(warnings={"tool_call_ids_repaired": 5}),
     "strands": NO_TOOLS,
     "vercel-v4": Case((last_reasoning, quotes_around_text_results), {"reasoning_missing": 1}),
     "vercel-v5": Case((last_reasoning,), {"reasoning_missing": 1}),

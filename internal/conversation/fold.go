@@ -21,6 +21,8 @@ type Conversation struct {
 	Replies []Reply
 	// Barred lists the assistant messages that are the replies of dropped calls.
 	Barred []int
+	// OpensTrace marks one whose first call is the first of its trace.
+	OpensTrace bool
 
 	tip     uint64 // a hash of its tools and messages
 	size    int
@@ -92,7 +94,7 @@ func (f *Folder) Add(t *tree.Trace, c *tree.Call, reply int, extra bool) error {
 	v := f.take(c.Request)
 	if v == nil {
 		id := sha256.Sum256(fmt.Appendf(nil, "%s/%s/%d/%d", t.ID, spanID, c.Start, reply))
-		v = &Conversation{created: f.clock, Conversation: spec.Conversation{
+		v = &Conversation{created: f.clock, OpensTrace: c == t.Calls[0], Conversation: spec.Conversation{
 			ID: hex.EncodeToString(id[:16]), SessionID: strings.Clone(t.Session), Start: time.Unix(0, c.Start).UTC(),
 		}}
 		if c.Tools != nil {
@@ -135,11 +137,20 @@ func (v *Conversation) append(turn *tree.Turn) {
 // take removes and returns the longest open conversation that a request begins with, or nil.
 func (f *Folder) take(request []*tree.Turn) *Conversation {
 	for n := len(request); n > 0 && f.count > 0; n-- {
-		for _, v := range slices.Backward(f.open[f.prefixes[n]]) {
-			if slices.EqualFunc(v.Messages, request[:n], agrees) {
-				f.remove(v)
-				return v
+		var best *Conversation
+		for _, v := range f.open[f.prefixes[n]] {
+			if len(v.Messages) != n || !slices.EqualFunc(v.Messages[:n-1], request[:n-1], agrees) {
+				continue
 			}
+			// A framework may give the calls of a reply ids of its own. But a retry that has the same ids comes first.
+			last, turn := v.Messages[n-1], request[n-1]
+			if agrees(last, turn) || best == nil && same(last.Reasoning, turn.Reasoning) {
+				best = v
+			}
+		}
+		if best != nil {
+			f.remove(best)
+			return best
 		}
 	}
 	return nil
@@ -147,16 +158,19 @@ func (f *Folder) take(request []*tree.Turn) *Conversation {
 
 // agrees reports whether two records of a turn with the same hash can be the same turn.
 func agrees(m spec.Message, turn *tree.Turn) bool {
-	same := func(a, b string) bool { return a == "" || b == "" || a == b }
-	return same(m.ToolCallID, turn.ToolCallID) && same(strings.TrimSpace(m.Reasoning), strings.TrimSpace(turn.Reasoning)) &&
+	return same(m.ToolCallID, turn.ToolCallID) && same(m.Reasoning, turn.Reasoning) &&
 		slices.EqualFunc(m.ToolCalls, turn.ToolCalls, func(a, b spec.ToolCall) bool { return same(a.ID, b.ID) })
 }
 
-// adopt gives a message what only a later record of it has.
+func same(a, b string) bool {
+	return a == "" || b == "" || strings.TrimSpace(a) == strings.TrimSpace(b)
+}
+
+// adopt gives a message what only a later record of it has, and the ids that the results go by.
 func adopt(m, later *spec.Message) {
 	m.Reasoning, m.ToolCallID = cmp.Or(m.Reasoning, later.Reasoning), cmp.Or(m.ToolCallID, later.ToolCallID)
 	for i, call := range later.ToolCalls {
-		if m.ToolCalls[i].ID == "" && call.ID != "" {
+		if call.ID != "" && call.ID != m.ToolCalls[i].ID {
 			m.ToolCalls = slices.Clone(m.ToolCalls)
 			m.ToolCalls[i].ID = call.ID
 		}

@@ -140,8 +140,8 @@ func (d *Decoder) call(v *jsonscan.Value) spec.ToolCall {
 	}
 	return spec.ToolCall{
 		ID:        id,
-		Name:      v.Get("name", "toolName", "tool_name").String(),
-		Arguments: d.Arguments(v.Get("arguments", "args", "input", "tool_kwargs").String()),
+		Name:      v.Get("name", "toolName", "tool_name", "tool.name").String(),
+		Arguments: d.Arguments(v.Get("arguments", "args", "input", "tool_kwargs", "tool.args").String()),
 	}
 }
 

@@ -158,6 +158,10 @@ func (d *Decoder) part(dst []Message, m *Message, v *jsonscan.Value) []Message {
 	case mediaPart:
 		m.Mark(reason.Media)
 	case providerPart, unknownPart:
+		// An export marks a damaged message with a part whose type is the reason.
+		if name := v.Get("type").Source(); len(v.Members()) == 1 && reason.Explain(name).Meaning != "" {
+			m.Mark(strings.Clone(name))
+		}
 		m.Mark(reason.Unsupported)
 	}
 	return dst

@@ -76,6 +76,9 @@ func (d *Decoder) responseList(v *jsonscan.Value) (r Response) {
 		return d.Response(first)
 	case first.Has("finish_reason") || first.Get("message").Kind() == jsonscan.Object:
 		r.Choices = d.choices(nil, v)
+	case first.Has("tool.name") && first.Has("tool.args"): // any-agent
+		r.Choices = []Message{d.Reply(nil)}
+		d.Calls(&r.Choices[0], v)
 	case IsMessage(first) || isPart(first):
 		r.Choices = Join(d.Messages(nil, v, spec.RoleAssistant))
 	default:

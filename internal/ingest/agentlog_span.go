@@ -29,6 +29,11 @@ func (d *Decoder) agentlogSpan(e *entry, first, last *jsonscan.Value) error {
 	if n, ok := parseDuration(closing.Get("latency_ms"), 0); ok && s.Start.OK && s.Start == s.End {
 		s.End.Value += n
 	}
+	// An export moves a ts that would decrease, and keeps the recorded times and scope in meta.
+	s.Start, s.End = meta.time("starttimeunixnano").Or(s.Start), meta.time("endtimeunixnano").Or(s.End)
+	if scope := meta.of.Get("otel_scope").String(); scope != "" {
+		s.Origin = &trace.Origin{ScopeName: scope}
+	}
 	if last.Get("kind").Source() == "error" && e.kind != "error" {
 		meta.fails(closing)
 		closing = nil

@@ -75,7 +75,7 @@ func (r *reader) traceloopMessages(all members, role string) (s side) {
 		switch text := item.text("content", "refusal", "user"); {
 		case m.Role == "thinking":
 			m.Role, m.Reasoning = spec.RoleAssistant, text
-		case text == "" || len(m.ToolCalls) > 0 && (text == "null" || text == "None"):
+		case text == "" || len(m.ToolCalls) > 0 && (text == "null" || text == "None" || text == `""`):
 			if role == spec.RoleAssistant && m.IsEmpty() {
 				continue
 			}

@@ -89,15 +89,17 @@ func (j *Job) plan(ctx context.Context, dir string) (*Plan, error) {
 	return p, o.cut(dir, p)
 }
 
+const seeInputs = "docs/inputs.md lists them, and says how to name a table's columns under columns: in --config"
+
 func (j *Job) noSpans(p *Plan) error {
 	text := "no spans in " + strings.Join(j.Inputs[:min(len(j.Inputs), 3)], ", ")
 	switch skipped := p.Skipped(); {
 	case p.Rejects > 0:
 		return fmt.Errorf("%s: %w", text, p.FirstRejects[0])
 	case len(skipped) == len(p.Inputs) && len(skipped) == 1:
-		return fmt.Errorf("%s: %s is in no trace format that otela-prep knows; docs/inputs.md lists them", text, skipped[0])
+		return fmt.Errorf("%s: %s is in no trace format that otela-prep knows; %s", text, skipped[0], seeInputs)
 	case len(skipped) == len(p.Inputs):
-		return fmt.Errorf("%s: none of the %d files is in a trace format that otela-prep knows; docs/inputs.md lists them", text, len(skipped))
+		return fmt.Errorf("%s: none of the %d files is in a trace format that otela-prep knows; %s", text, len(skipped), seeInputs)
 	}
 	return errors.New(text + ": the files hold only logs, metrics, scores or empty requests")
 }

@@ -3,6 +3,7 @@ package tree
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/dialect"
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
@@ -82,6 +83,14 @@ func (r *toolRuns) pairResults(c *Call) error {
 			if turn.Role != spec.RoleAssistant || turn.Content == "" || results[0].ToolCallID != "" {
 				c.Flaw = reason.HistoryMissing
 			}
+		case hasItemIDs(turn, results):
+			fixed := dialect.Message{Message: turn.Message}
+			fixed.ToolCalls = slices.Clone(turn.ToolCalls)
+			for j, result := range results {
+				fixed.ToolCalls[j].ID = result.ToolCallID
+			}
+			c.Request[i] = r.trace.loader.turns.turn(&fixed)
+			c.warn(reason.IDsRepaired)
 		case !slices.EqualFunc(turn.ToolCalls, results, func(call spec.ToolCall, result *Turn) bool { return call.ID == result.ToolCallID }):
 			paired, err := r.pair(c, turn.ToolCalls, slices.Clone(results))
 			if err != nil {
@@ -94,6 +103,14 @@ func (r *toolRuns) pairResults(c *Call) error {
 		}
 	}
 	return nil
+}
+
+// hasItemIDs reports whether OpenLLMetry gave a turn's calls the ids of their items in the Responses API. The results
+// have the real ones.
+func hasItemIDs(turn *Turn, results []*Turn) bool {
+	return len(results) > 0 && slices.EqualFunc(turn.ToolCalls, results, func(call spec.ToolCall, result *Turn) bool {
+		return strings.HasPrefix(call.ID, "fc_") && strings.HasPrefix(result.ToolCallID, "call_")
+	})
 }
 
 // pair returns the results of calls, each with the id of its call. Recorded results keep their order.

@@ -1,11 +1,11 @@
 """Time the Python loaders with one worker, and print a Markdown table of tokens a second.
 
 Each figure is the best of three whole epochs, with shuffling and collating, and with the shards in the page cache.
+Padding is not counted.
 The worker is first the training process itself, and then a second process that hands its batches over.
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -29,19 +29,22 @@ CASES = {
 }
 
 
-def rate(tokens: Tokens, total: int, *, stream: bool, batch_size: int, workers: int, cpu: bool) -> float:
+def rate(tokens: Tokens, total: int, *, stream: bool, batch_size: int, workers: int) -> float:
     dataset: Any = tokens.stream(batch_size=batch_size) if stream else tokens
-    loader = DataLoader(dataset, batch_size, shuffle=not stream, num_workers=workers, collate_fn=tokens.collator())
-
-    def now() -> float:
-        return sum(os.times()[:4]) if cpu else time.perf_counter()
-
+    loader = DataLoader(
+        dataset,
+        batch_size,
+        shuffle=not stream,
+        num_workers=workers,
+        persistent_workers=workers > 0,
+        collate_fn=tokens.collator(),
+    )
     times = []
     for _ in range(3):
-        start = now()
+        start = time.perf_counter()
         for _ in loader:
             pass
-        times.append(now() - start)
+        times.append(time.perf_counter() - start)
     return total / min(times)
 
 
@@ -50,7 +53,6 @@ def main() -> None:
     parser.add_argument("traces", nargs="?", help="the input (default: 200 MB of the agent workload)")
     parser.add_argument("--tokenizer", default="bytes")
     parser.add_argument("--binary", default=ROOT / "bin" / "otela-prep", help="default: what make build makes")
-    parser.add_argument("--cpu", action="store_true", help="use the processor time of both processes, not wall time")
     args = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as folder:
@@ -68,7 +70,7 @@ def main() -> None:
             tokens = data.tokens()
             opening, total = time.perf_counter() - start, data.manifest["counts"]["tokens"]
             rates = [
-                rate(tokens, total, stream=stream, batch_size=batch_size, workers=workers, cpu=args.cpu)
+                rate(tokens, total, stream=stream, batch_size=batch_size, workers=workers)
                 for stream in (False, True)
                 for workers in (0, 1)
             ]

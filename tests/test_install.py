@@ -106,6 +106,7 @@ def test_go_install(tmp_path):
         ("darwin", "arm64", "macosx_13_0_arm64", "otela-prep", b"\xcf\xfa\xed\xfe"),
         ("windows", "amd64", "win_amd64", "otela-prep.exe", b"MZ"),
     ],
+    ids=["macOS", "Windows"],
 )
 def test_cross_compiling(clone, tmp_path, system, architecture, tag, name, magic):
     build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path]

@@ -43,23 +43,41 @@ class Collator:
         used = [sum(len(item["input_ids"]) for item in row) for row in rows]
         width = -(-max(used) // self.pad_to_multiple_of) * self.pad_to_multiple_of
 
-        batch: dict[str, Any] = {"input_ids": _fill(rows, "input_ids", width, self.pad_token_id)}
-        if "labels" in items[0]:
-            batch["labels"] = _fill(rows, "labels", width, _IGNORED)
-        if self.packed or self.padding_free:
+        together = self.packed or self.padding_free
+        keys = ["input_ids", "labels"] if "labels" in items[0] else ["input_ids"]
+        keys.append("position_ids" if together else "attention_mask")
+        block = self._allocate(len(keys), len(rows), width)
+        batch = dict(zip(keys, np.asarray(block), strict=True))
+
+        _fill(batch["input_ids"], rows, "input_ids", self.pad_token_id)
+        if "labels" in batch:
+            _fill(batch["labels"], rows, "labels", _IGNORED)
+        extras = {}
+        if together:
             # The padding of a row counts as one more example, so that nothing real is in a sequence with it.
             lengths = []
             for row, size in zip(rows, used, strict=True):
                 lengths += [n for item in row for n in self._lengths(item)] + [width - size]
-            self._mark_examples(batch, np.array([n for n in lengths if n], np.int64))
+            extras = self._mark_examples(batch, np.array([n for n in lengths if n], np.int64))
         else:
-            batch["attention_mask"] = (np.arange(width) < np.array(used)[:, None]).astype(np.int64)
+            for line, size in zip(batch["attention_mask"], used, strict=True):
+                line[:size], line[size:] = 1, 0
 
         if self.return_tensors == "np":
-            return batch
+            return batch | extras
         import torch
 
-        return {key: torch.from_numpy(v) if isinstance(v, np.ndarray) else v for key, v in batch.items()}
+        extras = {key: torch.from_numpy(v) if isinstance(v, np.ndarray) else v for key, v in extras.items()}
+        return {key: block[i] for i, key in enumerate(keys)} | extras
+
+    def _allocate(self, *shape: int) -> Any:
+        """Return the memory of a batch. A worker hands it over with no copy if it is in shared memory."""
+        if self.return_tensors == "np":
+            return np.empty(shape, np.int64)
+        import torch
+
+        block = torch.empty(shape, dtype=torch.int64, device="cpu")
+        return block.share_memory_() if torch.utils.data.get_worker_info() else block  # type: ignore[no-untyped-call]
 
     def _lengths(self, item: Mapping[str, Any]) -> Sequence[int]:
         """Return the lengths of an item's examples. Trainer keeps only position_ids, and TRL only seq_lengths."""
@@ -74,29 +92,30 @@ class Collator:
             )
         return [len(item["input_ids"])]
 
-    def _mark_examples(self, batch: dict[str, Any], lengths: Array) -> None:
+    def _mark_examples(self, batch: dict[str, Array], lengths: Array) -> dict[str, Any]:
+        """Fill in where the examples begin, and return the optional keys."""
         shape = batch["input_ids"].shape
         bounds = np.concatenate([[0], np.cumsum(lengths)])
-        batch["position_ids"] = _positions(lengths).reshape(shape)
+        batch["position_ids"][:] = _positions(lengths).reshape(shape)
         if "labels" in batch:
             # Otherwise the end of one example would be trained to predict the start of the next.
-            batch["labels"].reshape(-1)[bounds[:-1]] = _IGNORED
+            batch["labels"].flat[bounds[:-1]] = _IGNORED
+        extras: dict[str, Any] = {}
         if self.return_flash_attn_kwargs:
-            batch["cu_seq_lens_q"] = batch["cu_seq_lens_k"] = bounds.astype(np.int32)
-            batch["max_length_q"] = batch["max_length_k"] = int(lengths.max(initial=0))
+            extras["cu_seq_lens_q"] = extras["cu_seq_lens_k"] = bounds.astype(np.int32)
+            extras["max_length_q"] = extras["max_length_k"] = int(lengths.max(initial=0))
         if self.return_seq_idx:
-            batch["seq_idx"] = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths).reshape(shape)
+            extras["seq_idx"] = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths).reshape(shape)
+        return extras
 
 
-def _fill(rows: Sequence[Sequence[Mapping[str, Any]]], key: str, width: int, padding: int) -> Array:
-    matrix = np.empty((len(rows), width), np.int64)
+def _fill(matrix: Array, rows: Sequence[Sequence[Mapping[str, Any]]], key: str, padding: int) -> None:
     for line, row in zip(matrix, rows, strict=True):
         end = 0
         for item in row:
             start, end = end, end + len(item[key])
             line[start:end] = item[key]
         line[end:] = padding
-    return matrix
 
 
 def _positions(lengths: Array) -> Array:

@@ -46,7 +46,7 @@ clean:
 $(VENV)/.done: requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check uv
-	$(VENV)/bin/uv pip install --quiet --python $(VENV)/bin/python --requirements requirements-dev.txt
+	$(VENV)/bin/uv pip install --quiet --compile-bytecode --python $(VENV)/bin/python --requirements requirements-dev.txt
 	touch $@
 
 .cache/tokenizers/.done: scripts/fetch_tokenizers.py | $(VENV)/.done

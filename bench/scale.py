@@ -77,7 +77,7 @@ def main() -> None:
     args = parser.parse_args()
     cases: dict[str, Callable[[], None]] = {
         **{
-            f"{name.title()} workload, {mb} MB": lambda name=name, mb=mb: write_files(copies(name, mb))  # type: ignore[misc]
+            f"{name.title()} workload, {mb} MB": lambda name=name, mb=mb: write_files(copies(name, mb))
             for name, mb in itertools.product(("agent", "light"), (500, args.mb))
         },
         "One document": lambda: write_document(copies("agent", args.mb)),

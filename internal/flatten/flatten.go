@@ -4,6 +4,7 @@ package flatten
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -103,7 +104,7 @@ func (r *run) writeParts(ctx context.Context, newWriter func() stage.PartWriter)
 	if r.job, err = stage.Prepare(ctx, c); err == nil {
 		r.result.Plan, err = r.job.Run(ctx, newWriter)
 	}
-	if isEmptyInput(err) {
+	if errors.Is(err, stage.ErrEmpty) {
 		r.result.Plan, err = &stage.Plan{}, nil
 	}
 	for i := 0; err == nil && i < r.result.Plan.Parts(); i++ {
@@ -115,12 +116,6 @@ func (r *run) writeParts(ctx context.Context, newWriter func() stage.PartWriter)
 		r.result.Unjoined -= part.Joined
 	}
 	return err
-}
-
-// isEmptyInput reports whether an error says that there was nothing to read, for which otela writes empty tables.
-// Input that could not be read is not that.
-func isEmptyInput(err error) bool {
-	return err != nil && (strings.HasPrefix(err.Error(), "no spans: there are no files") || strings.HasSuffix(err.Error(), "empty requests"))
 }
 
 func (r *run) partDirs() (dirs []string) {

@@ -3,6 +3,7 @@ package normalize
 import (
 	"cmp"
 	"strconv"
+	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/internal/trace"
@@ -72,6 +73,6 @@ func ParseScore(text string) trace.Opt[float64] {
 	case "":
 		return trace.Opt[float64]{}
 	}
-	f, err := strconv.ParseFloat(text, 64)
+	f, err := strconv.ParseFloat(strings.Trim(text, `"`), 64) // NaN and the infinities are quoted
 	return trace.Opt[float64]{Value: f, OK: err == nil}
 }

@@ -88,7 +88,7 @@ func Prepare(ctx context.Context, c Config) (*Job, error) {
 		return nil, err
 	}
 	if len(files) == 0 {
-		return nil, fmt.Errorf("no spans: there are no files in %s", strings.Join(c.Inputs, ", "))
+		return nil, emptyError("no spans: there are no files in " + strings.Join(c.Inputs, ", "))
 	}
 	var earlier record
 	isStream := func(f ingest.File) bool { return f.Version == "" }

@@ -89,6 +89,14 @@ func (j *Job) plan(ctx context.Context, dir string) (*Plan, error) {
 	return p, o.cut(dir, p)
 }
 
+// ErrEmpty is matched by the error for an input that has no spans, and nothing that could not be read.
+var ErrEmpty = errors.New("the input is empty")
+
+type emptyError string
+
+func (e emptyError) Error() string      { return string(e) }
+func (emptyError) Is(target error) bool { return target == ErrEmpty }
+
 const seeInputs = "docs/inputs.md lists them, and says how to name a table's columns under columns: in --config"
 
 func (j *Job) noSpans(p *Plan) error {
@@ -101,5 +109,5 @@ func (j *Job) noSpans(p *Plan) error {
 	case len(skipped) == len(p.Inputs):
 		return fmt.Errorf("%s: none of the %d files is in a trace format that otela-prep knows; %s", text, len(skipped), seeInputs)
 	}
-	return errors.New(text + ": the files hold only logs, metrics, scores or empty requests")
+	return emptyError(text + ": the files hold only logs, metrics, scores or empty requests")
 }

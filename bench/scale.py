@@ -17,7 +17,8 @@ from gen_traces import attributes, dumps, genai
 from timing import BINARY, CACHE, timed, workload
 
 INPUT, OUT = CACHE / "shape", CACHE / "out"
-OPENING, CLOSING = b'{"resourceSpans":[{"scopeSpans":[{"scope":{"name":"bench"},"spans":[', b"]}]}]}\n"
+OPENING = b'{"resourceSpans":[{"resource":{},"scopeSpans":[{"scope":{"name":"bench"},"spans":['
+CLOSING = b"]}]}]}\n"
 
 
 def copies(name: str, mb: int) -> Iterator[bytes]:

@@ -44,12 +44,22 @@ func writeSources(path string, examples []example) error {
 		lists.Append(true)
 		return lists.ValueBuilder()
 	}
+	// Not AppendValues, which reserves no more than it needs, and so copies the whole column every time.
+	add := func(to array.Builder, texts ...string) {
+		for _, text := range texts {
+			if text == "" {
+				to.AppendNull()
+			} else {
+				to.(*array.StringBuilder).Append(text)
+			}
+		}
+	}
 	for _, x := range examples {
 		traceIDs, spanIDs, messages := x.sources()
-		b.Field(0).(*array.StringBuilder).AppendValues([]string{x.item.ID}, []bool{x.item.ID != ""})
-		b.Field(1).(*array.StringBuilder).AppendValues([]string{x.item.Session}, []bool{x.item.Session != ""})
-		list(2).(*array.StringBuilder).AppendValues(traceIDs, nil)
-		list(3).(*array.StringBuilder).AppendValues(spanIDs, nil)
+		add(b.Field(0), x.item.ID)
+		add(b.Field(1), x.item.Session)
+		add(list(2), traceIDs...)
+		add(list(3), spanIDs...)
 		numbers := list(4).(*array.Int32Builder)
 		for _, message := range messages {
 			numbers.Append(int32(message))

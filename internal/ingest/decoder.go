@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/internal/spill"
 	"github.com/otela-prep/otela-prep/internal/trace"
 )
 
@@ -44,7 +45,7 @@ func (d *Decoder) Decode(c *Chunk) *Batch {
 
 // add appends a span, and returns it to be filled before the next is added.
 func (d *Decoder) add() *trace.Span {
-	d.batch.Spans = append(d.batch.Spans, trace.Span{Source: d.at.File})
+	d.batch.Spans = append(spill.Grow(d.batch.Spans, 1), trace.Span{Source: d.at.File})
 	return &d.batch.Spans[len(d.batch.Spans)-1]
 }
 

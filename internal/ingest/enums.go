@@ -14,6 +14,9 @@ func enumName(text string) string {
 
 // parseStatus reads a status code in any spelling.
 func parseStatus(text string) trace.Status {
+	if text == "STATUS_CODE_OK" { // fast path
+		return trace.OK
+	}
 	switch name := enumName(text); {
 	case name == "1", strings.EqualFold(name, "ok"), strings.EqualFold(name, "success"):
 		return trace.OK

@@ -21,7 +21,7 @@ func (w *window) peek(n int) []byte {
 		if len(w.buf) == cap(w.buf) {
 			held, buf := w.buf[w.pos:], w.buf[:0]
 			if len(held) >= cap(buf)/2 {
-				buf = make([]byte, 0, max(64<<10, min(2*cap(buf), n+n/4), cap(buf)))
+				buf = make([]byte, 0, max(64<<10, min(4*cap(buf), 2*n, n+largeRecord), cap(buf)))
 			}
 			w.buf, w.pos = append(buf, held...), 0
 		}

@@ -17,7 +17,9 @@ func AppendString(dst []byte, text string) []byte {
 	dst = append(dst, '"')
 	for src := Bytes(text); len(src) > 0; {
 		part := src[:min(len(src), step)]
-		dst = slices.Grow(dst, 6*len(part)+8)
+		if room := 6*len(part) + 8; cap(dst)-len(dst) < room {
+			dst = slices.Grow(dst, max(room, len(dst)))
+		}
 		dst = dst[:len(dst)+escape(dst[len(dst):cap(dst)], part)]
 		src = src[len(part):]
 	}

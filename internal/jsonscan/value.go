@@ -48,8 +48,11 @@ func (p *Parser) Parse(text string) (*Value, *Error) {
 	return v, nil
 }
 
-// Recycle reuses the memory of the strings parsed so far, which must not be read again.
-func (p *Parser) Recycle() { p.scanner.Recycle() }
+// Recycle reuses the memory of the Values parsed so far, which must not be read again.
+func (p *Parser) Recycle() {
+	p.scanner.Recycle()
+	p.block = p.block[:0]
+}
 
 // Next parses the value at the cursor of s.
 func (p *Parser) Next(s *Scanner) *Value {
@@ -84,15 +87,14 @@ func (p *Parser) push(s *Scanner, key string) {
 
 // pop moves the top of the stack, from first on, to memory of its own.
 func (p *Parser) pop(first int) []Value {
-	const blockSize = 128
+	const minValues, maxValues = 32, 4096 // in a block
 	top := p.stack[first:]
-	if len(p.block) < len(top) {
-		p.block = make([]Value, max(len(top), blockSize))
+	if cap(p.block)-len(p.block) < len(top) {
+		p.block = make([]Value, 0, max(len(top), minValues, min(2*cap(p.block), maxValues)))
 	}
-	values := p.block[:len(top):len(top)]
-	copy(values, top)
-	p.block, p.stack = p.block[len(top):], p.stack[:first]
-	return values
+	start := len(p.block)
+	p.block, p.stack = append(p.block, top...), p.stack[:first]
+	return p.block[start:len(p.block):len(p.block)]
 }
 
 // Unwrap returns the object or array that a string holds as JSON. Any other value comes back as it is.

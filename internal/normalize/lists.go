@@ -40,17 +40,17 @@ type member struct {
 // members are sorted by index. Those with the same index are one item of their list.
 type members []member
 
-func (r *reader) list(l list) (all members) {
+func (r *reader) list(l list) members {
 	if r.lists&(1<<l) == 0 {
 		return nil
 	}
-	all = make(members, 0, len(r.keys))
+	start := len(r.members)
 	for i, k := range r.keys {
 		if k.list == l {
-			all = append(all, member{k.index, k.rest, &r.attrs[i], i})
+			r.members = append(r.members, member{k.index, k.rest, &r.attrs[i], i})
 		}
 	}
-	return all.sorted()
+	return r.members[start:].sorted()
 }
 
 func (all members) sorted() members {

@@ -39,7 +39,8 @@ type reader struct {
 	*Normalizer
 	span       *Span
 	attrs      trace.Attrs
-	keys       []*key // of attrs
+	keys       []*key  // of attrs
+	members    members // the memory of its lists
 	convention *convention
 	best       [fieldCount]int32 // for each field, one more than the index of the attribute that has it
 	lists      uint16            // a bit for each list that the span has
@@ -55,7 +56,7 @@ func (n *Normalizer) Normalize(s *Span) {
 	promoted := append(s.promoted[:0], make([]bool, len(s.Raw.Attrs))...)
 	*s = Span{Raw: s.Raw, promoted: promoted}
 	r := &n.reader
-	*r = reader{Normalizer: n, span: s, attrs: s.Raw.Attrs, keys: r.keys[:0]}
+	*r = reader{Normalizer: n, span: s, attrs: s.Raw.Attrs, keys: r.keys[:0], members: r.members[:0]}
 	r.classify()
 	r.readNames()
 	r.readKind()

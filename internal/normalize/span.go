@@ -8,6 +8,7 @@ package normalize
 import (
 	"github.com/otela-prep/otela-prep/internal/dialect"
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/internal/spill"
 	"github.com/otela-prep/otela-prep/internal/trace"
 	"github.com/otela-prep/otela-prep/spec"
 )
@@ -69,13 +70,14 @@ func (t *Text) OK() bool { return t.Value.OK || len(t.Messages) > 0 }
 // Append appends the text: the value, or else the messages, one after another with their roles.
 func (t *Text) Append(dst []byte) []byte {
 	if t.Value.OK {
-		return append(dst, t.Value.Value...)
+		return append(spill.Grow(dst, len(t.Value.Value)), t.Value.Value...)
 	}
 	for i := range t.Messages {
 		if i > 0 {
 			dst = append(dst, '\n')
 		}
 		m := &t.Messages[i]
+		dst = spill.Grow(dst, len(m.Content)+len(m.Role)+8)
 		if dst = append(append(dst, '['), m.Role...); m.Role == "" {
 			dst = append(dst, '?')
 		}

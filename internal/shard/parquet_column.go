@@ -12,6 +12,8 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/bitutil"
 	"github.com/apache/arrow-go/v18/parquet"
 	"github.com/apache/arrow-go/v18/parquet/metadata"
+
+	"github.com/otela-prep/otela-prep/internal/spill"
 )
 
 // A chunk is one column of a row group being written. It has one data page, after a dictionary page if that pays.
@@ -65,7 +67,7 @@ func (c *chunk) setBounds(least, greatest []byte) {
 
 // beginData begins a data page with its definition levels. Arrow's bitmap is one bit-packed run of them.
 func (c *chunk) beginData(size int) []byte {
-	page := slices.Grow(c.encoder.page[:0], size+len(c.valid)+32)
+	page := spill.Grow(c.encoder.page[:0], size+len(c.valid)+32)
 	if !c.nullable {
 		return page
 	}
@@ -131,7 +133,7 @@ func writeStrings[T int32 | int64](c *chunk, offsets []T, data []byte, bounded b
 		}
 		return c.writeData(page, parquet.Encodings.Plain)
 	}
-	page = slices.Grow(c.encoder.page[:0], d.size+4*len(d.values))
+	page = spill.Grow(c.encoder.page[:0], d.size+4*len(d.values))
 	for _, value := range d.values {
 		plain(value)
 	}

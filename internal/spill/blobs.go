@@ -1,7 +1,9 @@
 package spill
 
 import (
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 
@@ -28,12 +30,12 @@ func (c *Cursor) Ref() Ref { return Ref{c.Int(), c.Int(), c.Int(), c.Int()} }
 // AppendBlob appends a blob as it is stored.
 func AppendBlob(dst, blob []byte) []byte {
 	if len(blob) >= compressFrom {
-		dst = slices.Grow(dst, s2.MaxEncodedLen(len(blob)))
+		dst = Grow(dst, s2.MaxEncodedLen(len(blob)))
 		if packed := s2.Encode(dst[len(dst):cap(dst)], blob); len(packed) < len(blob) {
 			return dst[:len(dst)+len(packed)]
 		}
 	}
-	return append(dst, blob...)
+	return append(Grow(dst, len(blob)), blob...)
 }
 
 // maxOpen bounds the files that one Blobs keeps open.
@@ -44,6 +46,7 @@ type Blobs struct {
 	Path   func(file int) string
 	open   []blobFile // the last used comes last
 	packed []byte
+	blocks [blocks]block
 }
 
 type blobFile struct {
@@ -59,7 +62,9 @@ func (b *Blobs) Read(dst []byte, r Ref) ([]byte, error) {
 	}
 	dst = slices.Grow(dst, r.Size)[:len(dst)+r.Size]
 	blob := dst[len(dst)-r.Size:]
-	if r.Stored == r.Size {
+	if first := r.Offset / blockSize; r.Size < compressFrom && first == (r.Offset+r.Size)/blockSize {
+		err = b.readSmall(blob, f, r)
+	} else if r.Stored == r.Size {
 		_, err = f.ReadAt(blob, int64(r.Offset))
 	} else {
 		b.packed = slices.Grow(b.packed[:0], r.Stored)[:r.Stored]
@@ -71,6 +76,29 @@ func (b *Blobs) Read(dst []byte, r Ref) ([]byte, error) {
 		return nil, fmt.Errorf("read %s at byte %d: %w", f.Name(), r.Offset, err)
 	}
 	return dst, nil
+}
+
+// Small blobs are mostly read near the ones before, so the blocks around them are kept, to save a system call for each.
+const blockSize, blocks = 32 << 10, 64
+
+type block struct {
+	file, start int
+	data        []byte
+}
+
+func (b *Blobs) readSmall(blob []byte, f *os.File, r Ref) error {
+	at, within := &b.blocks[r.Offset/blockSize%blocks], r.Offset%blockSize
+	if at.data == nil || at.file != r.File || at.start != r.Offset-within {
+		at.file, at.start, at.data = r.File, r.Offset-within, slices.Grow(at.data[:0], blockSize)[:blockSize]
+		n, err := f.ReadAt(at.data, int64(at.start))
+		if at.data = at.data[:n]; err != nil && !errors.Is(err, io.EOF) {
+			return err
+		}
+	}
+	if copy(blob, at.data[min(within, len(at.data)):]) < len(blob) {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
 }
 
 func (b *Blobs) file(number int) (*os.File, error) {

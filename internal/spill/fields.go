@@ -3,6 +3,14 @@ package spill
 
 import "encoding/binary"
 
+// Grow is slices.Grow, but it doubles. append adds a quarter to a large slice, and so copies it five times over.
+func Grow[T any](s []T, n int) []T {
+	if n <= cap(s)-len(s) {
+		return s
+	}
+	return append(make([]T, 0, max(len(s)+n, 2*cap(s))), s...)
+}
+
 // AppendInt appends a number that is not negative, in few bytes.
 func AppendInt(dst []byte, n int) []byte { return binary.AppendUvarint(dst, uint64(n)) }
 
@@ -13,7 +21,7 @@ func AppendFixed(dst []byte, n int64) []byte {
 
 // AppendString appends s after its length. Equal strings sort together, but not in alphabetical order.
 func AppendString[S string | []byte](dst []byte, s S) []byte {
-	return append(AppendInt(dst, len(s)), s...)
+	return append(AppendInt(Grow(dst, len(s)+binary.MaxVarintLen32), len(s)), s...)
 }
 
 // A Cursor reads back what the Append functions wrote. It trusts the bytes, and panics if they run out.

@@ -42,8 +42,8 @@ func (s *Sorter) Add(record []byte) {
 	var head [16]byte
 	copy(head[:], record)
 	start := len(s.data)
-	s.data = append(s.data, record...)
-	s.entries = append(s.entries, entry{
+	s.data = append(Grow(s.data, len(record)), record...)
+	s.entries = append(Grow(s.entries, 1), entry{
 		[2]uint64{binary.BigEndian.Uint64(head[:]), binary.BigEndian.Uint64(head[8:])}, uint32(start), uint32(len(s.data)),
 	})
 	if len(s.data)+entrySize*len(s.entries) > s.budget {

@@ -48,15 +48,15 @@ type decoder struct {
 	normalizer *normalize.Normalizer
 	chunk      *ingest.Chunk
 
-	last     map[string]int // of each trace, its last span so far
-	first    []int          // of each trace, its first span
-	next     []int          // of each span, the next of its trace, or 0
-	keys     []fragmentKey
-	origin   *trace.Origin
-	originAs []byte
-	body     []byte
-	fragment []byte
-	stored   []byte
+	traces      map[string]int // numbers them by id
+	first, last []int          // spans of each trace
+	next        []int          // of each span, the next of its trace, or 0
+	keys        []fragmentKey
+	origin      *trace.Origin
+	originAs    []byte
+	body        []byte
+	fragment    []byte
+	stored      []byte
 }
 
 // spill decodes the decoder's chunk, and writes its fragments, their keys and its rejects.
@@ -111,19 +111,18 @@ func (d *decoder) check(spans []trace.Span, check func(*normalize.Span) error) (
 
 // group chains the spans of each trace.
 func (d *decoder) group(spans []trace.Span) {
-	if d.last == nil {
-		d.last = map[string]int{}
+	if d.traces == nil {
+		d.traces = map[string]int{}
 	}
-	d.first, d.next = d.first[:0], append(d.next[:0], make([]int, len(spans))...)
+	d.first, d.last, d.next = d.first[:0], d.last[:0], append(d.next[:0], make([]int, len(spans))...)
 	for i := range spans {
-		if last, ok := d.last[spans[i].TraceID]; ok {
-			d.next[last] = i
+		if n, ok := d.traces[spans[i].TraceID]; ok {
+			d.next[d.last[n]], d.last[n] = i, i
 		} else {
-			d.first = append(d.first, i)
+			d.traces[spans[i].TraceID], d.first, d.last = len(d.first), append(d.first, i), append(d.last, i)
 		}
-		d.last[spans[i].TraceID] = i
 	}
-	clear(d.last)
+	clear(d.traces)
 }
 
 // encode sets d.fragment to the chain of spans that begins at first.

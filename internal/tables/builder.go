@@ -2,7 +2,7 @@
 package tables
 
 import (
-	"encoding/binary"
+	"bytes"
 	"math"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -10,6 +10,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
+	"github.com/otela-prep/otela-prep/internal/spill"
 	"github.com/otela-prep/otela-prep/internal/trace"
 )
 
@@ -30,53 +31,75 @@ type Builder struct {
 	// MaxRows is the most rows in a batch.
 	MaxRows int
 
-	schema  *arrow.Schema
-	columns []column
-	next    int // the column of the next cell
-	rows    int
-	size    int
-	err     error
+	schema     *arrow.Schema
+	columns    []column
+	next       int // the column of the next cell
+	rows, room int
+	size       int
+	err        error
 }
 
+// A column's buffers have room for Builder.room rows, so that a cell is mostly a store.
 type column struct {
-	data    []byte
-	ends    []int64 // of strings, after a first 0
-	valid   []byte  // a bitmap
-	nulls   int
-	width   int // of a number; 0 for strings
-	offsets []int32
+	kind   arrow.Type
+	data   []byte  // of strings
+	narrow []int32 // int32 values, or where each string ends, after a first 0
+	wide   []int64 // likewise for large strings and the other numbers
+	valid  []byte  // a bitmap, set ahead of the rows
+	nulls  int
 }
 
 // NewBuilder returns a Builder for columns of strings, large strings, int32, int64 and float64.
 func NewBuilder(schema *arrow.Schema, emit func(arrow.RecordBatch) error) *Builder {
 	b := &Builder{Emit: emit, MaxRows: maxBatchRows, schema: schema, columns: make([]column, schema.NumFields())}
 	for i := range b.columns {
-		if fixed, ok := schema.Field(i).Type.(arrow.FixedWidthDataType); ok {
-			b.columns[i].width = fixed.Bytes()
-		}
-		b.columns[i].ends = []int64{0}
+		b.columns[i].kind = schema.Field(i).Type.ID()
 	}
+	b.makeRoom()
 	return b
+}
+
+func (b *Builder) makeRoom() {
+	b.room = max(64, 4*b.room)
+	for i := range b.columns {
+		c := &b.columns[i]
+		if c.kind == arrow.STRING || c.kind == arrow.INT32 {
+			c.narrow = append(c.narrow, make([]int32, b.room+1-len(c.narrow))...)
+		} else {
+			c.wide = append(c.wide, make([]int64, b.room+1-len(c.wide))...)
+		}
+		c.valid = append(c.valid, bytes.Repeat([]byte{0xff}, b.room/8-len(c.valid))...)
+	}
 }
 
 func (b *Builder) cell(valid bool) *column {
 	c := &b.columns[b.next]
-	if b.next++; b.rows&7 == 0 {
-		c.valid = append(c.valid, 0xff)
-	}
-	if !valid {
+	if b.next++; !valid {
 		c.valid[b.rows>>3] &^= 1 << (b.rows & 7)
 		c.nulls++
 	}
 	return c
 }
 
+func (c *column) set(i int, n int64) {
+	if c.narrow != nil {
+		c.narrow[i] = int32(n)
+	} else {
+		c.wide[i] = n
+	}
+}
+
 // Opt adds a string that may be null.
 func (b *Builder) Opt(s trace.Opt[string]) *Builder {
 	c := b.cell(s.OK)
-	c.data = append(c.data, s.Value...)
-	c.ends = append(c.ends, int64(len(c.data)))
-	b.size += len(s.Value)
+	if n := len(s.Value); n > 0 {
+		if n > cap(c.data)-len(c.data) {
+			c.data = spill.Grow(c.data, n)
+		}
+		c.data = append(c.data, s.Value...)
+		b.size += n
+	}
+	c.set(b.rows+1, int64(len(c.data)))
 	return b
 }
 
@@ -100,17 +123,13 @@ func (b *Builder) Build(valid bool, write func(dst []byte) []byte) *Builder {
 		}
 		b.size += len(c.data) - start
 	}
-	c.ends = append(c.ends, int64(len(c.data)))
+	c.set(b.rows+1, int64(len(c.data)))
 	return b
 }
 
 // OptInt adds an integer that may be null.
 func (b *Builder) OptInt(n trace.Opt[int64]) *Builder {
-	if c := b.cell(n.OK); c.width == 4 {
-		c.data = binary.NativeEndian.AppendUint32(c.data, uint32(n.Value))
-	} else {
-		c.data = binary.NativeEndian.AppendUint64(c.data, uint64(n.Value))
-	}
+	b.cell(n.OK).set(b.rows, n.Value)
 	return b
 }
 
@@ -129,6 +148,8 @@ func (b *Builder) End() {
 	}
 	if b.next, b.rows = 0, b.rows+1; b.rows >= b.MaxRows || b.size >= maxBatchBytes {
 		_ = b.Flush()
+	} else if b.rows == b.room {
+		b.makeRoom()
 	}
 }
 
@@ -146,23 +167,23 @@ func (b *Builder) Flush() error {
 		if cap(c.data) > 2*maxBatchBytes {
 			c.data = nil
 		}
-		c.data, c.ends, c.valid, c.nulls = c.data[:0], c.ends[:1], c.valid[:0], 0
+		for j := range (b.rows + 7) / 8 {
+			c.valid[j] = 0xff
+		}
+		c.data, c.nulls = c.data[:0], 0
 	}
 	b.rows, b.size = 0, 0
 	return b.err
 }
 
 func (c *column) array(kind arrow.DataType, rows int) arrow.Array {
-	buffers := []*memory.Buffer{memory.NewBufferBytes(c.valid)}
-	switch kind.ID() {
-	case arrow.LARGE_STRING:
-		buffers = append(buffers, memory.NewBufferBytes(arrow.GetBytes(c.ends)))
-	case arrow.STRING:
-		c.offsets = c.offsets[:0]
-		for _, end := range c.ends {
-			c.offsets = append(c.offsets, int32(end))
-		}
-		buffers = append(buffers, memory.NewBufferBytes(arrow.GetBytes(c.offsets)))
+	numbers := arrow.GetBytes(c.wide)
+	if c.narrow != nil {
+		numbers = arrow.GetBytes(c.narrow)
 	}
-	return array.MakeFromData(array.NewData(kind, rows, append(buffers, memory.NewBufferBytes(c.data)), nil, c.nulls, 0))
+	buffers := []*memory.Buffer{memory.NewBufferBytes(c.valid), memory.NewBufferBytes(numbers)}
+	if c.kind == arrow.STRING || c.kind == arrow.LARGE_STRING {
+		buffers = append(buffers, memory.NewBufferBytes(c.data))
+	}
+	return array.MakeFromData(array.NewData(kind, rows, buffers, nil, c.nulls, 0))
 }

@@ -51,6 +51,7 @@ type fragment struct {
 // Load loads the trace whose fragments are at refs, in order of appearance.
 func (l *Loader) Load(id, session string, turn int, refs []spill.Ref) (*Trace, error) {
 	l.reset(refs)
+	l.turns.begin(turn == 0 || l.turns.turns == nil)
 	t := &l.trace
 	*t = Trace{ID: id, Session: session, Turn: turn, Nodes: t.Nodes[:0], Calls: t.Calls[:0], Root: -1, loader: l}
 	addenda, err := l.index()
@@ -91,7 +92,6 @@ func (l *Loader) reset(refs []spill.Ref) {
 	if l.data, l.fragments = l.data[:0], l.fragments[:0]; !l.large {
 		l.data = slices.Grow(l.data, size)
 	}
-	l.turns.reset()
 	l.decoder.Recycle()
 	l.Normalizer.Recycle()
 }

@@ -35,11 +35,19 @@ type Toolset struct {
 type interner struct {
 	turns    map[uint64]*Turn
 	toolsets map[uint64]*Toolset
+	size     int
 	parser   jsonscan.Parser
 }
 
-func (in *interner) reset() {
-	if in.turns == nil || len(in.turns) > 1024 {
+// maxInterned bounds the text that is kept from one trace of a session for the next, which sends it all again.
+const maxInterned = 4 << 20
+
+// begin starts a trace.
+func (in *interner) begin(newSession bool) {
+	if !newSession && in.size < maxInterned {
+		return
+	}
+	if in.size = 0; in.turns == nil || len(in.turns) > 1024 {
 		in.turns, in.toolsets = map[uint64]*Turn{}, map[uint64]*Toolset{}
 	}
 	clear(in.turns)
@@ -79,9 +87,10 @@ func (in *interner) turn(m *dialect.Message) *Turn {
 		t.ToolCalls[i] = spec.ToolCall{ID: strings.Clone(call.ID), Name: strings.Clone(call.Name), Arguments: strings.Clone(call.Arguments)}
 		hash, isObject := in.arguments(call.Arguments)
 		t.Hash, t.InvalidArguments = Mix(mixText(t.Hash, call.Name), hash), t.InvalidArguments || !isObject
-		t.Flaw = cmp.Or(t.Flaw, dialect.Placeholder(call.Arguments))
+		t.Flaw, in.size = cmp.Or(t.Flaw, dialect.Placeholder(call.Arguments)), in.size+len(call.Arguments)
 	}
-	in.turns[exact] = t
+	const overhead = 256
+	in.turns[exact], in.size = t, in.size+overhead+len(t.Content)+len(t.Reasoning)
 	return t
 }
 
@@ -129,6 +138,7 @@ func (in *interner) toolset(tools []spec.Tool) *Toolset {
 		set := &Toolset{make([]spec.Tool, len(tools)), hash}
 		for i, tool := range tools {
 			set.Tools[i] = spec.Tool{Name: strings.Clone(tool.Name), Description: strings.Clone(tool.Description), Parameters: strings.Clone(tool.Parameters)}
+			in.size += len(tool.Name) + len(tool.Description) + len(tool.Parameters)
 		}
 		in.toolsets[hash] = set
 	}

@@ -183,7 +183,8 @@ func (r *Redactor) findPrivateKey(s string, i int) int {
 		}
 		j = run + 1
 	}
-	if end == 0 {
+	isShort := closed && all(s[body:stop], base64Char|newline) && countOf(s[body:stop], alnum) >= 4
+	if end == 0 && !isShort {
 		return body
 	}
 	if closed {

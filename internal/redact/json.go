@@ -25,21 +25,24 @@ func (r *Redactor) findInJSON(s string, k kind, depth int) bool {
 	from := len(r.found)
 	spanning := r.spanningMatches(s)
 	var (
-		announced  kind // set by {"name": "api_key"} or {"api_key": {, for a "value" that follows
-		isLabel    bool // the current key is "name" or "key"
-		afterFlag  bool // k comes from the element before, as in ["--password", "…"]
+		announced  kind   // set by {"name": "api_key"} or {"api_key": {, for a "value" or a "default" that follows
+		outer      uint64 // what was announced at each of the 16 levels around this one
+		isLabel    bool   // the current key is "name" or "key"
+		afterFlag  bool   // k comes from the element before, as in ["--password", "…"]
 		afterValue bool
 	)
 	for i := skip(s, 0, space); i < len(s); i = skip(s, i, space) {
 		switch c := s[i]; c {
-		case '{', '[', ',', ':':
-			if c == '{' && k != plain {
+		case '{', '[':
+			if outer = outer<<4 | uint64(announced); c == '{' && k != plain {
 				announced = k
 			}
+			fallthrough
+		case ',', ':':
 			i, afterValue = i+1, false
 			continue
 		case '}', ']':
-			i, k, announced, afterValue = i+1, plain, plain, false
+			i, k, announced, outer, afterValue = i+1, plain, kind(outer&15), outer>>4, false
 			continue
 		}
 		if afterValue {
@@ -65,8 +68,10 @@ func (r *Redactor) findInJSON(s string, k kind, depth int) bool {
 		if at(s, skip(s, i, space)) == ':' {
 			key := r.findInString(s, start, end, plain, depth)
 			afterFlag = false
-			if k, isLabel = r.kindOf(key), oneOf(key, "name", "key"); oneOf(key, "value", "stringvalue", "string_value") {
+			if k, isLabel = r.kindOf(key), oneOf(key, "name", "key"); holdsValue(key) {
 				k = announced
+			} else if key == "properties" {
+				announced = plain // in a schema, each has a name of its own
 			}
 		} else if value := r.findInString(s, start, end, k, depth); isLabel {
 			announced = r.kindOf(value)
@@ -79,6 +84,11 @@ func (r *Redactor) findInJSON(s string, k kind, depth int) bool {
 	}
 	r.settle(s, from)
 	return true
+}
+
+// holdsValue reports whether a key is that of the value in a name and value pair, or in a parameter's schema.
+func holdsValue(key string) bool {
+	return oneOf(key, "value", "stringvalue", "string_value", "default", "const", "example", "examples")
 }
 
 // findInString searches the JSON string whose content is s[start:end]. It returns the decoded content, which is

@@ -99,7 +99,7 @@ func (r *Redactor) findProviderKey(s string, i int, providers []*provider) int {
 		return i
 	}
 	run := window[:skip(window, 0, tokenChar)]
-	random := hasRandomPart(run)
+	random := isUnlikeWords(run)
 	for _, p := range providers {
 		if p.generated && !random {
 			continue
@@ -113,7 +113,7 @@ func (r *Redactor) findProviderKey(s string, i int, providers []*provider) int {
 			end = m[3]
 		}
 		key := window[:end]
-		if isMasked(key) || entropy(key) < p.Entropy-entropyMargin || p.generated && !hasRandomPart(key) || insideBase64(s, i) {
+		if isMasked(key) || entropy(key) < p.Entropy-entropyMargin || p.generated && !isUnlikeWords(key) || insideBase64(s, i) {
 			continue
 		}
 		// The key may be longer than the rule or the window knows.
@@ -124,6 +124,17 @@ func (r *Redactor) findProviderKey(s string, i int, providers []*provider) int {
 		return end
 	}
 	return i
+}
+
+// isUnlikeWords tells a key from a name that has its prefix: it has a random part, or one longer than words are.
+func isUnlikeWords(key string) bool {
+	const longWord = 24
+	for i, end := 0, 0; i < len(key); i = end + 1 {
+		if end = skip(key, i, alnum); end-i > longWord && !isMasked(key[i:end]) {
+			return true
+		}
+	}
+	return hasRandomPart(key)
 }
 
 // insideBase64 reports whether i follows a sign or a line break in encoded data, where any prefix turns up by chance.

@@ -40,8 +40,11 @@ def test_names_and_signatures(name):
     assert ours[: len(theirs)] == theirs
 
 
-def test_null_code():
-    assert otela_prep.NULL_CATEGORY_CODE == otela.tensors.NULL_CATEGORY_CODE
+def test_inner_modules():
+    assert otela_prep.NULL_CATEGORY_CODE == otela_prep.tensors.NULL_CATEGORY_CODE == otela.tensors.NULL_CATEGORY_CODE
+    assert otela_prep.tensors.to_tensors is otela_prep.to_tensors
+    for name in filter(str.isupper, dir(otela.schemas)):
+        assert getattr(otela_prep.schemas, name) == getattr(otela.schemas, name), name
 
 
 def test_load_takes_what_otela_takes(source, tmp_path, monkeypatch):

@@ -187,7 +187,7 @@ def test_asking_for_what_is_not_there_says_how_to_get_it(prepare, tmp_path):
 
 
 def test_all_of_otelas_names_are_there():
-    assert {*otela.__all__, *otela_prep._otela.__all__} <= set(otela_prep.__all__) <= set(dir(otela_prep))
+    assert set(otela.__all__) <= set(otela_prep.__all__) <= set(dir(otela_prep))
 
 
 def python(*args, **environment):

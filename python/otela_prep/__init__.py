@@ -7,27 +7,21 @@ spans, conversations, tokens = data.table("spans"), data.conversations(), data.t
 from importlib import metadata as _metadata
 
 from otela_prep._files import DatasetError
-from otela_prep._otela import (
+from otela_prep._otela.command import load, to_arrow, to_parquet
+from otela_prep._otela.views import dims, to_dfs, to_dicts
+from otela_prep.dataset import Dataset
+from otela_prep.dataset import open as open  # not in __all__, where import * would hide the builtin
+from otela_prep.schemas import (
     DOCUMENTS_SCHEMA,
     LINKS_SCHEMA,
     MESSAGES_SCHEMA,
-    NULL_CATEGORY_CODE,
     SESSIONS_SCHEMA,
     SPANS_SCHEMA,
     SPEC,
     SPEC_VERSION,
     TRACES_SCHEMA,
-    dims,
-    load,
-    to_arrow,
-    to_dfs,
-    to_dicts,
-    to_parquet,
-    to_tensors,
 )
-from otela_prep.dataset import Dataset
-from otela_prep.dataset import open as open  # not in __all__, where import * would hide the builtin
-from otela_prep.tensors import TensorTable
+from otela_prep.tensors import NULL_CATEGORY_CODE, TensorTable, to_tensors
 
 try:
     __version__ = _metadata.version("otela-prep")

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from otela_prep._extras import require
-from otela_prep._otela.schemas import SPEC, SPEC_VERSION
+from otela_prep.schemas import SPEC, SPEC_VERSION
 
 Row = dict[str, Any]
 

@@ -32,3 +32,16 @@ TRACES_SCHEMA = _schema(
     span_count:int64 error_count:int64 status {_TOTALS}"""
 )
 SESSIONS_SCHEMA = _schema(f"session_id! trace_count:int64 span_count:int64 error_count:int64 {_TIMES} {_TOTALS}")
+
+SCHEMAS = {
+    "spans": SPANS_SCHEMA,
+    "messages": MESSAGES_SCHEMA,
+    "documents": DOCUMENTS_SCHEMA,
+    "links": LINKS_SCHEMA,
+    "traces": TRACES_SCHEMA,
+    "sessions": SESSIONS_SCHEMA,
+}
+ALL_TABLE_NAMES = tuple(SCHEMAS)
+TABLE_NAMES = ALL_TABLE_NAMES[:4]  # those that are not rollups
+TRACES_TABLE_NAME = "traces"
+SESSIONS_TABLE_NAME = "sessions"

@@ -2,9 +2,9 @@
 package spec
 
 import (
-	"strings"
-
 	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/otela-prep/otela-prep/internal/columns"
 )
 
 // The spec of the tables, which is otela's agent-trace spec. Every row carries both.
@@ -61,17 +61,4 @@ var tables = []struct {
 	{"model_calls", schema(`trace_id! span_id! session_id model_name span_count:int32 conversation_id split drop_reason drop_detail:text`)},
 }
 
-// schema reads columns written as name:type. The default type is string, and "!" marks one that has no nulls.
-func schema(columns string) *arrow.Schema {
-	types := map[string]arrow.DataType{
-		"": arrow.BinaryTypes.String, "text": arrow.BinaryTypes.LargeString,
-		"int32": arrow.PrimitiveTypes.Int32, "int64": arrow.PrimitiveTypes.Int64, "double": arrow.PrimitiveTypes.Float64,
-	}
-	var fields []arrow.Field
-	for column := range strings.FieldsSeq("spec! spec_version! " + columns) {
-		name, kind, _ := strings.Cut(column, ":")
-		name, required := strings.CutSuffix(name, "!")
-		fields = append(fields, arrow.Field{Name: name, Type: types[kind], Nullable: !required})
-	}
-	return arrow.NewSchema(fields, nil)
-}
+func schema(own string) *arrow.Schema { return columns.Schema("spec! spec_version! " + own) }

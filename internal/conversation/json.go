@@ -16,13 +16,30 @@ type Encoder struct {
 
 // Line returns the line of a conversation, in the memory of buf.
 func (e *Encoder) Line(buf []byte, c *spec.Conversation) []byte {
-	e.parser.Recycle()
 	b := jsonscan.AppendString(append(buf[:0], `{"id":`...), c.ID)
 	b = appendOrNull(append(b, `,"session_id":`...), c.SessionID)
 	b = jsonscan.AppendStrings(append(b, `,"trace_ids":`...), c.TraceIDs)
 	b = jsonscan.AppendStrings(append(b, `,"span_ids":`...), c.SpanIDs)
-	b = append(b, `,"tools":[`...)
-	for _, tool := range c.Tools {
+	b = AppendTools(append(b, `,"tools":`...), c.Tools)
+	b, e.Weights = append(b, `,"messages":[`...), e.Weights[:0]
+	for i := range c.Messages {
+		m := &c.Messages[i]
+		if b = e.AppendMessage(jsonscan.AppendComma(b), m); m.Role == spec.RoleAssistant {
+			weight := `,"weight":0}`
+			if m.Trained {
+				weight = `,"weight":1}`
+			}
+			b = append(b[:len(b)-len("}")], weight...)
+		}
+		e.Weights = append(e.Weights, len(b)-len("1}"))
+	}
+	return append(b, "]}\n"...)
+}
+
+// AppendTools appends a list of tool definitions, in the shape that chat templates take.
+func AppendTools(b []byte, tools []spec.Tool) []byte {
+	b = append(b, '[')
+	for _, tool := range tools {
 		b = jsonscan.AppendString(append(jsonscan.AppendComma(b), `{"type":"function","function":{"name":`...), tool.Name)
 		b = jsonscan.AppendString(append(b, `,"description":`...), tool.Description)
 		if tool.Parameters != "" {
@@ -30,15 +47,11 @@ func (e *Encoder) Line(buf []byte, c *spec.Conversation) []byte {
 		}
 		b = append(b, "}}"...)
 	}
-	b, e.Weights = append(b, `],"messages":[`...), e.Weights[:0]
-	for i := range c.Messages {
-		b = e.appendMessage(jsonscan.AppendComma(b), &c.Messages[i])
-		e.Weights = append(e.Weights, len(b)-len("1}"))
-	}
-	return append(b, "]}\n"...)
+	return append(b, ']')
 }
 
-func (e *Encoder) appendMessage(b []byte, m *spec.Message) []byte {
+// AppendMessage appends a message, without its weight, in the shape that chat templates take.
+func (e *Encoder) AppendMessage(b []byte, m *spec.Message) []byte {
 	optional := func(key, value string) {
 		if value != "" {
 			b = jsonscan.AppendString(jsonscan.AppendKey(b, key), value)
@@ -58,18 +71,13 @@ func (e *Encoder) appendMessage(b []byte, m *spec.Message) []byte {
 	}
 	optional("tool_call_id", m.ToolCallID)
 	optional("name", m.Name)
-	switch {
-	case m.Role != spec.RoleAssistant:
-		return append(b, '}')
-	case m.Trained:
-		return append(b, `,"weight":1}`...)
-	}
-	return append(b, `,"weight":0}`...)
+	return append(b, '}')
 }
 
 // appendArguments keeps arguments that are not a JSON object as the string that the model wrote.
 func (e *Encoder) appendArguments(b []byte, arguments string) []byte {
 	if !e.StringArguments {
+		e.parser.Recycle()
 		if v, _ := e.parser.Parse(arguments); v.Kind() == jsonscan.Object {
 			return v.Append(b)
 		}

@@ -181,8 +181,8 @@ func (r *run) note(number int, place string, n *tree.Node, s *normalize.Span) {
 
 // compact returns a copy of arguments, without the spaces that SDKs differ in.
 func (s *Set) compact(arguments string) string {
-	s.messages.parser.Recycle()
-	if v, err := s.messages.parser.Parse(arguments); err == nil {
+	s.parser.Recycle()
+	if v, err := s.parser.Parse(arguments); err == nil {
 		return jsonscan.View(v.Append(nil))
 	}
 	return strings.Clone(arguments)

@@ -1,9 +1,9 @@
 package graph
 
 import (
-	"strings"
-
 	"github.com/apache/arrow-go/v18/arrow"
+
+	"github.com/otela-prep/otela-prep/internal/columns"
 )
 
 // The spec of the graph. Every row carries both.
@@ -65,33 +65,18 @@ const (
 )
 
 var (
-	nodeSchema = schema(`spec! spec_version! node_id! type! kind name trace_id span_id session_id status status_message
+	nodeSchema = columns.Schema(`spec! spec_version! node_id! type! kind name trace_id span_id session_id status status_message
 		start_time_unix_nano:int64 end_time_unix_nano:int64 input_tokens:int64 output_tokens:int64 input_text:text output_text:text`)
 	schemas = map[string]*arrow.Schema{
 		Nodes: nodeSchema,
-		Edges: schema(`spec! spec_version! edge_id! type! source_id! target_id! trace_id! basis!`),
-		Transitions: schema(`spec! spec_version! trace_id! session_id episode_id! step!:int32 actor_id! decision_id! next_decision_id
+		Edges: columns.Schema(`spec! spec_version! edge_id! type! source_id! target_id! trace_id! basis!`),
+		Transitions: columns.Schema(`spec! spec_version! trace_id! session_id episode_id! step!:int32 actor_id! decision_id! next_decision_id
 			state:text tools:text action:text observation:text reward:double scores:text done!:int32`),
-		Runs:   schema(`spec! spec_version! trace_id! session_id`),
+		Runs:   columns.Schema(`spec! spec_version! trace_id! session_id`),
 		Shared: nodeSchema,
-		Claims: schema(`node_id!`),
+		Claims: columns.Schema(`node_id!`),
 	}
 )
 
 // Schema returns the schema of a table.
 func Schema(table string) *arrow.Schema { return schemas[table] }
-
-// schema reads columns written as name:type. The default type is string, and "!" marks one that has no nulls.
-func schema(columns string) *arrow.Schema {
-	types := map[string]arrow.DataType{
-		"": arrow.BinaryTypes.String, "text": arrow.BinaryTypes.LargeString,
-		"int32": arrow.PrimitiveTypes.Int32, "int64": arrow.PrimitiveTypes.Int64, "double": arrow.PrimitiveTypes.Float64,
-	}
-	var fields []arrow.Field
-	for column := range strings.FieldsSeq(columns) {
-		name, kind, _ := strings.Cut(column, ":")
-		name, required := strings.CutSuffix(name, "!")
-		fields = append(fields, arrow.Field{Name: name, Type: types[kind], Nullable: !required})
-	}
-	return arrow.NewSchema(fields, nil)
-}

@@ -12,7 +12,9 @@ import (
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/zeebo/xxh3"
 
+	"github.com/otela-prep/otela-prep/internal/conversation"
 	"github.com/otela-prep/otela-prep/internal/dialect"
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/internal/normalize"
 	"github.com/otela-prep/otela-prep/internal/spill"
 	"github.com/otela-prep/otela-prep/internal/tables"
@@ -31,7 +33,8 @@ type Set struct {
 	previous      string // the node of the session's last run
 	held          *run   // the session's last run with decisions, whose transitions the next may add to
 	sessionScores scores
-	messages      messageEncoder
+	messages      conversation.Encoder
+	parser        jsonscan.Parser
 	err           error
 }
 

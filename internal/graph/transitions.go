@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/otela-prep/otela-prep/internal/conversation"
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/internal/normalize"
 	"github.com/otela-prep/otela-prep/internal/trace"
@@ -115,17 +116,17 @@ func (r *run) addTransition(d *decision, step int) {
 	b.Build(len(d.request) > 0, func(dst []byte) []byte {
 		dst = append(dst, '[')
 		for _, turn := range d.request {
-			dst = e.append(jsonscan.AppendComma(dst), &turn.Message)
+			dst = e.AppendMessage(jsonscan.AppendComma(dst), &turn.Message)
 		}
 		return append(dst, ']')
 	})
-	b.Build(d.tools != nil, func(dst []byte) []byte { return appendTools(dst, d.tools.Tools) })
-	b.Build(d.reply != nil, func(dst []byte) []byte { return e.append(dst, &d.reply.Message) })
+	b.Build(d.tools != nil, func(dst []byte) []byte { return conversation.AppendTools(dst, d.tools.Tools) })
+	b.Build(d.reply != nil, func(dst []byte) []byte { return e.AppendMessage(dst, &d.reply.Message) })
 	seen := d.observations()
 	b.Build(len(seen) > 0, func(dst []byte) []byte {
 		dst = append(dst, '[')
 		for i := range seen {
-			dst = e.append(jsonscan.AppendComma(dst), &seen[i])
+			dst = e.AppendMessage(jsonscan.AppendComma(dst), &seen[i])
 		}
 		return append(dst, ']')
 	})

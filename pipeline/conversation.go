@@ -40,12 +40,29 @@ func (o *Options) splitOf(session, traceID string) int {
 
 // writeConversation takes a conversation from the folder to the part's work files.
 func (w *partWriter) writeConversation(v *conversation.Conversation) error {
+	drops, session := w.setWeights(v), v.SessionID
+	w.hider.conversation(&v.Conversation)
+	it := item{Split: w.splitOf(session, v.TraceIDs[0]), Session: v.SessionID, Warnings: gaps(v)}
+	if w.Unit != "call" || w.encoder != nil {
+		return w.writeItem(v, it, session, drops)
+	}
+	// With no tokens, the lines are the examples.
+	for call := range v.Calls() {
+		if err := w.writeItem(call, it, session, drops); err != nil {
+			return err
+		}
+		if call.Messages[len(call.Messages)-1].Trained {
+			it.Warnings = nil
+		}
+	}
+	return nil
+}
+
+// writeItem writes a redacted conversation, or accounts for its calls as dropped. session is the id as recorded.
+func (w *partWriter) writeItem(v *conversation.Conversation, it item, session string, drops map[int]tokenize.Drop) error {
 	c := &v.Conversation
-	it := item{Split: w.splitOf(c.SessionID, c.TraceIDs[0]), ID: c.ID, TraceIDs: c.TraceIDs, Messages: len(c.Messages)}
+	it.ID, it.TraceIDs, it.Messages = c.ID, c.TraceIDs, len(c.Messages)
 	id := dedupe.ID{Part: w.part, Conversation: w.items.count, Example: -1}
-	drops, session := w.setWeights(v), c.SessionID
-	w.hider.conversation(c)
-	it.Session, it.Warnings = c.SessionID, gaps(v)
 	if w.encoder != nil && w.Unit != "message" {
 		result, err := w.tokenize(c, &it, id)
 		if err != nil {
@@ -56,17 +73,22 @@ func (w *partWriter) writeConversation(v *conversation.Conversation) error {
 		}
 	}
 	for _, reply := range v.Replies {
-		row := tables.ModelCall{TraceID: reply.TraceID, SpanID: reply.SpanID, Session: session, Model: reply.Model, Spans: reply.Spans}
-		if d, dropped := drops[reply.Message]; !dropped {
-			row.Session = w.hider.tableSession(session)
-			it.Calls = append(it.Calls, itemCall{row, reply.Message, reply.Extra})
-		} else if !reply.Extra {
-			row.Drop, row.Detail = d.Reason, d.Detail
-			w.dropCall(&row)
+		d := drops[reply.Message]
+		row := tables.ModelCall{
+			TraceID: reply.TraceID, SpanID: reply.SpanID, Session: session, Model: reply.Model, Spans: reply.Spans, Drop: d.Reason, Detail: d.Detail,
 		}
+		if row.Drop != "" && reply.Count == 1 {
+			w.dropCall(&row)
+			continue
+		}
+		row.Session = w.hider.tableSession(session)
+		it.Calls = append(it.Calls, itemCall{row, reply.Message, reply.Choices})
 	}
 	if !slices.ContainsFunc(c.Messages, func(m spec.Message) bool { return m.Trained }) {
-		return nil
+		if it.Calls == nil {
+			return nil
+		}
+		return w.items.add(&item{Calls: it.Calls}, nil)
 	}
 	w.line = w.lines.Line(w.line, c)
 	it.Weights = w.lines.Weights
@@ -99,26 +121,38 @@ func (w *partWriter) setWeights(v *conversation.Conversation) map[int]tokenize.D
 		}
 	case "assistant", "all":
 		for i := range v.Messages {
-			v.Messages[i].Trained = v.Messages[i].Role == spec.RoleAssistant && !slices.Contains(v.Barred, i)
+			v.Messages[i].Trained = v.Messages[i].Role == spec.RoleAssistant
+		}
+		for _, i := range v.Barred {
+			v.Messages[i].Trained = false
 		}
 	}
 	return drops
 }
 
 func (w *partWriter) tokenize(c *spec.Conversation, it *item, id dedupe.ID) (tokenize.Result, error) {
-	if w.toolFault != nil && (len(c.Tools) > 0 || slices.ContainsFunc(c.Messages, func(m spec.Message) bool { return len(m.ToolCalls) > 0 })) {
-		return tokenize.Result{}, w.toolFault
+	if err := w.checkTools(c); err != nil {
+		return tokenize.Result{}, err
 	}
-	result, err := w.encoder.Each(c, func(x tokenize.Example) error {
+	return w.encoder.Each(c, func(x tokenize.Example) error {
 		id.Example = len(it.Examples)
 		w.items.keys.Example(c, id, it.Split, x.IDs, x.Mask)
 		example, err := w.items.addTokens(x.IDs, x.Mask)
-		example.Replies, example.Truncated = slices.Clone(x.Replies), x.Truncated
+		example.Replies, example.Truncated, example.Repeated = slices.Clone(x.Replies), x.Truncated, x.Repeated
 		it.Examples = append(it.Examples, example)
 		return err
 	})
-	it.Repeated = result.RepeatedTokens
-	return result, err
+}
+
+// checkTools returns why the chat template cannot show a conversation's use of tools, if it cannot.
+func (w *partWriter) checkTools(c *spec.Conversation) error {
+	if len(c.Tools) > 0 {
+		return w.toolFault
+	}
+	if slices.ContainsFunc(c.Messages, func(m spec.Message) bool { return len(m.ToolCalls) > 0 }) {
+		return w.tokenizer.CheckCalls()
+	}
+	return nil
 }
 
 // writeMessages makes an example of each of a span's rows of the messages table, for --unit message.
@@ -129,11 +163,13 @@ func (w *partWriter) writeMessages(t *tree.Trace, s *normalize.Span) error {
 	}
 	it := item{Split: w.splitOf(t.Session, t.ID), Session: w.hider.session(t.Session), TraceIDs: []string{t.ID}, SpanID: s.Raw.SpanID}
 	for _, m := range messages {
-		w.ids = w.encoder.Text(w.ids[:0], w.hider.text(m.Content))
+		var truncated bool
+		w.ids, truncated = w.encoder.Text(w.ids[:0], w.hider.text(m.Content))
 		example, err := w.items.addTokens(w.ids, []uint8(strings.Repeat("\x01", len(w.ids))))
 		if err != nil {
 			return err
 		}
+		example.Truncated = truncated
 		it.Examples = append(it.Examples, example)
 	}
 	return w.items.add(&it, nil)

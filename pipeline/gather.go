@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"os"
-	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
 
@@ -25,6 +24,7 @@ type gatherer struct {
 	verdicts *dedupe.Verdicts
 	calls    *tables.Set
 	callRows int64
+	waiting  map[int64]itemCall // calls with choices still to come
 }
 
 func (g *gatherer) gather(ctx context.Context, parts int) (err error) {
@@ -45,6 +45,7 @@ func (g *gatherer) gather(ctx context.Context, parts int) (err error) {
 	}
 	defer func() { err = cmp.Or(err, g.calls.Flush(), file.Close()) }()
 	g.calls = tables.NewSet([]string{"model_calls"}, func(_ string, batch arrow.RecordBatch) error { return file.Write(batch) })
+	g.waiting = map[int64]itemCall{}
 	for i, name := range splitNames {
 		g.splits[i] = &splitWriter{run: g.run, ctx: ctx, draft: g.draft, name: name}
 	}
@@ -70,6 +71,7 @@ func (g *gatherer) add(id dedupe.ID, it *item, line []byte) error {
 			}
 			continue
 		}
+		g.total.Counts.RepeatedTokens += int64(x.Repeated)
 		observe(&stats.ExampleTokens, x.Tokens)
 		observe(&stats.TrainedTokens, x.Trained)
 		if kept++; x.Truncated {
@@ -79,30 +81,40 @@ func (g *gatherer) add(id dedupe.ID, it *item, line []byte) error {
 			return err
 		}
 	}
-	if it.ID == "" {
-		return nil
-	}
-	if kept == 0 && len(it.Examples) > 0 {
-		whole = cmp.Or(whole, reason.Duplicate)
-	}
-	for _, call := range slices.DeleteFunc(slices.Clone(it.Calls), func(c itemCall) bool { return c.Extra }) {
-		row := &call.Row
-		if row.Drop = cmp.Or(whole, dropped[call.Message]); row.Drop != "" {
-			g.total.dropped.add(row.Drop, 1)
-		} else {
-			row.Conversation, row.Split = it.ID, split.name
-			g.total.Counts.TrainedCalls++
+	for _, call := range it.Calls {
+		if call.Row.Drop = cmp.Or(call.Row.Drop, whole, dropped[call.Message]); call.Row.Drop == "" {
+			call.Row.Conversation, call.Row.Split = it.ID, split.name
 		}
-		g.calls.ModelCall(row)
-		g.callRows++
+		g.addCall(call)
 	}
-	if whole != "" {
+	if it.ID == "" || whole != "" || kept == 0 && len(it.Examples) > 0 {
 		return nil
 	}
 	for _, warning := range it.Warnings {
 		g.total.warn(warning, 1)
 	}
-	g.total.Counts.RepeatedTokens += int64(it.Repeated)
 	observe(&stats.ConversationMessages, it.Messages)
 	return split.addConversation(line)
+}
+
+// addCall accounts for a call once the last of its choices has come. It is trained if any of them is.
+func (g *gatherer) addCall(call itemCall) {
+	if earlier, ok := g.waiting[call.Call]; ok {
+		if earlier.Row.Drop == "" || call.Row.Drop != "" {
+			call.Row = earlier.Row
+		}
+		call.Count = earlier.Count
+		delete(g.waiting, call.Call)
+	}
+	if call.Count--; call.Count > 0 {
+		g.waiting[call.Call] = call
+		return
+	}
+	if call.Row.Drop == "" {
+		g.total.Counts.TrainedCalls++
+	} else {
+		g.total.dropped.add(call.Row.Drop, 1)
+	}
+	g.calls.ModelCall(&call.Row)
+	g.callRows++
 }

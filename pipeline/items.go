@@ -13,6 +13,7 @@ import (
 
 	"github.com/apache/arrow-go/v18/arrow"
 
+	"github.com/otela-prep/otela-prep/internal/conversation"
 	"github.com/otela-prep/otela-prep/internal/dedupe"
 	"github.com/otela-prep/otela-prep/internal/tables"
 )
@@ -30,19 +31,20 @@ type item struct {
 	Calls       []itemCall
 	Examples    []itemExample
 	Warnings    []string
-	Repeated    int
 }
 
-// An itemCall is a model call that is trained, unless it turns out to be a duplicate.
+// An itemCall is a reply whose call's fate is still open: it may be a duplicate, or if it is dropped already, another
+// choice of the call may be trained.
 type itemCall struct {
 	Row     tables.ModelCall
 	Message int
-	Extra   bool
+	conversation.Choices
 }
 
 type itemExample struct {
 	Offset          int64 // of its ids in the part's tokens, where its mask follows them
 	Tokens, Trained int
+	Repeated        int
 	Replies         []int
 	Truncated       bool
 }

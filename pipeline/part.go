@@ -122,22 +122,25 @@ func (w *partWriter) Trace(t *tree.Trace) error {
 // addCall folds a model call's replies into conversations, or accounts for it as dropped.
 func (w *partWriter) addCall(t *tree.Trace, c *tree.Call, chosen bool) error {
 	w.tally.addCall(c)
-	folded, drop := false, ""
+	var buf [1]int
+	trained, drop := buf[:0], ""
 	for reply := range max(1, len(c.Replies)) {
 		why := c.Drop(reply, w.Keep)
 		if why == "" && !chosen {
 			why = reason.Filtered
 		}
 		if why == "" {
-			if err := w.folder.Add(t, c, reply, folded); err != nil {
-				return err
-			}
-			folded = true
+			trained = append(trained, reply)
 		} else if drop = cmp.Or(drop, why); reply < len(c.Replies) {
 			w.folder.Bar(c, reply)
 		}
 	}
-	if folded {
+	for _, reply := range trained {
+		if err := w.folder.Add(t, c, reply, conversation.Choices{Call: w.tally.Counts.ModelCalls, Count: len(trained)}); err != nil {
+			return err
+		}
+	}
+	if len(trained) > 0 {
 		for _, warning := range c.Warnings {
 			w.tally.Warnings[warning]++
 		}

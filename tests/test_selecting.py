@@ -167,6 +167,47 @@ def test_exact_duplicates(convert):
     assert (calls.counts["examples"], calls.dropped, replies(calls)) == (3, {"duplicate": 3}, ["", "Found", "Other"])
 
 
+def test_a_call_a_line_without_a_tokenizer(convert):
+    shots = [user("Q0"), assistant("A0")]
+    spans = chat([*shots, user("Q1"), assistant("A1"), user("Q2"), assistant("A2")])[1:]
+
+    def lines(*flags):
+        out = convert(spans, "--unit", "call", *flags)
+        weights = [[m["weight"] for m in c["messages"][1::2]] for c in out.conversations()]
+        assert len({c["id"] for c in out.conversations()}) == out.counts["conversations"] == len(weights)
+        return weights, out.counts["trained_calls"], out.dropped
+
+    assert lines() == ([[0, 1], [0, 0, 1]], 2, {})
+    assert lines("--train-on", "assistant") == ([[1], [0, 1], [0, 0, 1]], 2, {})
+    assert lines("--train-on", "last") == ([[0, 0, 1]], 1, {"not_last": 1})
+
+
+@pytest.mark.parametrize(
+    ("choices", "trained", "dropped"),
+    [
+        (["long" * 50, "short"], ["short"], {}),
+        (["short", "long" * 50], ["short"], {}),
+        (["long" * 50, "Old"], [], {"too_long": 1}),
+        (["Old", "new"], ["new"], {}),
+    ],
+)
+def test_a_call_is_trained_if_any_of_its_choices_is(convert, choices, trained, dropped):
+    made = [{"role": "assistant", "parts": [{"type": "text", "content": text}]} for text in choices]
+    spans = [call("Old", trace=1), call("", {"gen_ai.output.messages": json.dumps(made)}, trace=2)]
+    out = convert(spans, "--tokenizer", "bytes", "--max-length", 100)
+    assert (replies(out), out.dropped, out.counts["trained_calls"]) == (["Old", *trained], dropped, 1 + len(trained))
+    assert {row["conversation_id"] for row in out.rows("model_calls")} - {None} == {
+        c["id"] for c in out.conversations()
+    }
+
+
+def test_no_example_is_in_two_splits_even_with_duplicates_kept(convert):
+    spans = [s for n in range(20) for s in chat(lookup(0, f"Found {n}"), trace=n + 1)]
+    out = convert(spans, "--tokenizer", "bytes", "--unit", "call", "--dedupe", "none", "--validation", 0.5)
+    assert ["" in replies(out, split) for split in ("train", "validation")].count(True) == 1
+    assert list(out.dropped) == ["duplicate_across_splits"]
+
+
 def test_near_duplicates_are_found_despite_a_shared_system_prompt(convert):
     rng = random.Random(1)
 

@@ -116,11 +116,25 @@ def test_a_message_an_example(prepare, tokenizers):
 def test_a_template_must_show_tools_if_the_traces_have_them(cli, convert, tokenizers, tmp_path):
     assert convert(chat([user("Q"), assistant("A")]), "--tokenizer", tokenizers / "gemma3").counts["examples"] == 1
     messages = [user("Q"), assistant("", ("c", "look", "{}")), result("c", "r"), assistant("A")]
-    for tools in [tool("look")], []:
+    for tools, fault in ([tool("look")], "ignores `tools`"), ([], "drops tool calls"):
         traces = otlp.write(tmp_path / "tools.json", chat(messages, tools=tools))
         said = cli(traces, "--out", tmp_path / "out", "--tokenizer", tokenizers / "gemma3", status=1).stderr
-        assert "ignores `tools`" in said
+        assert fault in said
         assert not (tmp_path / "out").exists()
+
+
+def test_a_template_need_not_show_definitions_that_the_traces_lack(convert, tokenizers):
+    messages = [user("Q"), assistant("", ("c", "look", '{"q":"a"}')), result("c", "r"), assistant("A")]
+    out = convert(chat(messages), "--tokenizer", tokenizers / "deepseek_v3")
+    assert (out.counts["trained_calls"], out.dropped) == (2, {})
+
+
+def test_a_message_that_is_cut_is_counted(convert):
+    out = convert(
+        chat([user("12345"), assistant("123456")]), "--tokenizer", "bytes", "--unit", "message", "--max-length", 5
+    )
+    assert [(len(ids), source["truncated"]) for ids, _, source in examples(out)] == [(5, False), (5, True)]
+    assert out.manifest["warnings"]["truncated_examples"] == 1
 
 
 def test_a_tokenizer_without_a_template_names_the_flag(cli, tokenizers, tmp_path):

@@ -15,6 +15,7 @@ type Example struct {
 	Mask      []uint8 // 1 for each trained token
 	Replies   []int   // the replies trained here, as indexes into the conversation's messages
 	Truncated bool    // it was cut at MaxLength
+	Repeated  int     // how many of its tokens the example before it has too, because the template rewrites history
 }
 
 // A Result tells what became of a conversation. Each message with Trained set is in the Replies of one example or in
@@ -22,8 +23,6 @@ type Example struct {
 type Result struct {
 	Examples []Example
 	Dropped  []Drop
-	// RepeatedTokens counts the tokens written more than once because the template rewrites history.
-	RepeatedTokens int
 }
 
 // An Encoder turns text and conversations into tokens. It is not safe for concurrent use: give each worker its own.
@@ -55,15 +54,16 @@ func (t *Tokenizer) NewEncoder() *Encoder {
 
 // Text appends the tokens of a text with no template, as tokenizer(text) gives them in Python, except that control
 // tokens in it are text. The text is cut so that MaxLength holds it with the tokens that frame it.
-func (e *Encoder) Text(dst []int32, text string) []int32 {
+func (e *Encoder) Text(dst []int32, text string) (ids []int32, truncated bool) {
 	before, behind := e.tokenizer.vocabulary.Frame()
 	start := len(dst)
 	dst = append(dst, before...)
 	dst = e.segments.append(dst, guard(e.tokenizer.control, text), false)
-	if limit := e.tokenizer.options.MaxLength; limit > 0 {
-		dst = dst[:min(len(dst), start+max(limit-len(behind), len(before)))]
+	limit := e.tokenizer.options.MaxLength
+	if end := start + max(limit-len(behind), len(before)); limit > 0 && len(dst) > end {
+		dst, truncated = dst[:end], true
 	}
-	return append(dst, behind...)
+	return append(dst, behind...), truncated
 }
 
 // Examples returns all the examples of a conversation. With PerCall, or a template that rewrites history, their size
@@ -73,7 +73,8 @@ func (e *Encoder) Text(dst []int32, text string) []int32 {
 func (e *Encoder) Examples(c *spec.Conversation) (Result, error) {
 	var examples []Example
 	result, err := e.Each(c, func(x Example) error {
-		examples = append(examples, Example{slices.Clone(x.IDs), slices.Clone(x.Mask), slices.Clone(x.Replies), x.Truncated})
+		x.IDs, x.Mask, x.Replies = slices.Clone(x.IDs), slices.Clone(x.Mask), slices.Clone(x.Replies)
+		examples = append(examples, x)
 		return nil
 	})
 	result.Examples = examples

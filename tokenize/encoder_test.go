@@ -131,7 +131,11 @@ func TestRepeatedTokens(t *testing.T) {
 	// Both examples begin with the first prompt: 3 control tokens, "user\nq", "\n" and "assistant\n".
 	for perCall, want := range map[bool]int{false: 3 + 6 + 1 + 10, true: 0} {
 		tok := load(t, "bytes", Options{ChatTemplate: templateFile(t, forgetful), PerCall: perCall})
-		if got := examples(t, tok, c).RepeatedTokens; got != want {
+		got := 0
+		for _, x := range examples(t, tok, c).Examples {
+			got += x.Repeated
+		}
+		if got != want {
 			t.Errorf("PerCall %t: got %d, want %d", perCall, got, want)
 		}
 	}

@@ -57,7 +57,7 @@ func (e *Encoder) flush() (int, error) {
 	if o.TrainAll {
 		train(x.Mask)
 	}
-	e.result.RepeatedTokens += min(d.repeated, length)
+	x.Repeated = min(d.repeated, length)
 	return length, e.yield(x)
 }
 

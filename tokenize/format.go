@@ -134,9 +134,9 @@ func (p *prober) probeDeveloper() {
 	p.developerAsSystem = !shown(roleDeveloper) && shown(spec.RoleSystem)
 }
 
-func (f *format) toolFaults() []string {
+func (f *format) toolFaults(defined bool) []string {
 	var faults []string
-	if f.loses.tools {
+	if defined && f.loses.tools {
 		faults = append(faults, "ignores `tools`")
 	}
 	if f.loses.calls {

@@ -143,12 +143,18 @@ func hash(data []byte) string {
 // Info returns what identifies t.
 func (t *Tokenizer) Info() Info { return t.info }
 
-// CheckTools returns an error if the chat template ignores tool definitions, or drops tool calls or their results.
-func (t *Tokenizer) CheckTools() error {
-	if t.withTools == nil {
+// CheckTools returns an error if the chat template cannot show a conversation that offers tools: it ignores their
+// definitions, or drops tool calls or their results.
+func (t *Tokenizer) CheckTools() error { return t.checkTools(t.withTools, true) }
+
+// CheckCalls is CheckTools for a conversation that has tool calls and no definitions.
+func (t *Tokenizer) CheckCalls() error { return t.checkTools(t.plain, false) }
+
+func (t *Tokenizer) checkTools(f *format, defined bool) error {
+	if f == nil {
 		return nil
 	}
-	if faults := t.withTools.toolFaults(); faults != nil {
+	if faults := f.toolFaults(defined); faults != nil {
 		return fmt.Errorf("the traces use tools, but %s %s; give one that renders them with --chat-template (chatml does)",
 			t.templateName, strings.Join(faults, " and "))
 	}

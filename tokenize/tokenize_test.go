@@ -190,9 +190,9 @@ func TestInfo(t *testing.T) {
 func TestText(t *testing.T) {
 	dir := folder(t, "tokenizer.json", letters)
 	for limit, want := range map[int][]int32{0: {9, 3, 0, 1, 2, 4}, 5: {9, 3, 0, 1, 2, 4}, 4: {9, 3, 0, 1, 4}} {
-		got := load(t, dir, Options{NoTemplate: true, MaxLength: limit}).NewEncoder().Text([]int32{9}, "abc")
-		if !slices.Equal(got, want) {
-			t.Errorf("MaxLength %d: got %v, want %v", limit, got, want)
+		got, cut := load(t, dir, Options{NoTemplate: true, MaxLength: limit}).NewEncoder().Text([]int32{9}, "abc")
+		if !slices.Equal(got, want) || cut != (limit == 4) {
+			t.Errorf("MaxLength %d: got %v, truncated %t, want %v", limit, got, cut, want)
 		}
 	}
 }

@@ -49,7 +49,7 @@ func encodeTexts(t *tokenize.Tokenizer, in io.Reader, out *bufio.Writer) error {
 		if err != nil {
 			return fmt.Errorf("read text %d: %w", len(trailer), err)
 		}
-		ids = encoder.Text(ids[:0], text.String())
+		ids, _ = encoder.Text(ids[:0], text.String())
 		trailer = append(trailer, int32(len(ids)))
 		if err := binary.Write(out, binary.LittleEndian, ids); err != nil {
 			return err

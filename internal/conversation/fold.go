@@ -40,7 +40,13 @@ type Reply struct {
 	Scope           string
 	Exchange        uint64 // a hash of the reply and the turn before it
 	Reasoned        bool   // the call counted reasoning tokens
-	Extra           bool   // the call is accounted for by another of its choices
+	Choices
+}
+
+// Choices ties together the replies of one call, each of which is in a conversation of its own.
+type Choices struct {
+	Call  int64 // a number that no call near it has
+	Count int
 }
 
 // The bounds on what waits to be extended. Past them the conversation that has waited longest is closed, and a call
@@ -87,7 +93,7 @@ func (f *Folder) Bar(c *tree.Call, reply int) {
 }
 
 // Add adds a reply to the longest conversation that its request extends, or to a new one.
-func (f *Folder) Add(t *tree.Trace, c *tree.Call, reply int, extra bool) error {
+func (f *Folder) Add(t *tree.Trace, c *tree.Call, reply int, choices Choices) error {
 	f.hashPrefixes(c)
 	f.clock++
 	spanID := strings.Clone(t.Nodes[c.Node].ID)
@@ -117,7 +123,7 @@ func (f *Folder) Add(t *tree.Trace, c *tree.Call, reply int, extra bool) error {
 	v.Replies = append(v.Replies, Reply{
 		Message: len(v.Messages), TraceID: v.TraceIDs[len(v.TraceIDs)-1], SpanID: spanID, Model: strings.Clone(c.Model),
 		Start: c.Start, End: c.End, Scope: c.Scope, Exchange: tree.Mix(c.Request[len(c.Request)-1].Hash, c.Replies[reply].Hash),
-		Spans: 1 + len(c.Others), Reasoned: c.Usage[dialect.ReasoningTokens].Value > 0, Extra: extra,
+		Spans: 1 + len(c.Others), Reasoned: c.Usage[dialect.ReasoningTokens].Value > 0, Choices: choices,
 	})
 	v.append(c.Replies[reply].Turn)
 	v.Messages[len(v.Messages)-1].Trained = true

@@ -93,6 +93,9 @@ func (k *Keys) Conversation(c *spec.Conversation, id ID, split int) {
 	weights := make([]byte, len(c.Messages))
 	for i, m := range c.Messages {
 		k.hashText("message", m.Role, m.Content, m.Reasoning)
+		if m.Role != spec.RoleTool { // only some SDKs repeat a tool's name in its result
+			k.hashText(m.Name)
+		}
 		for _, call := range m.ToolCalls {
 			v, _ := k.parser.Parse(call.Arguments)
 			k.hashText("call", call.Name, cmp.Or(v.String(), call.Arguments))

@@ -49,7 +49,7 @@ func Judge(parts []string, mode, tempDir string, sortMemory int) (*Verdicts, err
 			drops.AddString(id + reason.NearDuplicate)
 		case group[0] != bandKey && mode != None && slices.Contains(kept, more):
 			drops.AddString(id + reason.Duplicate)
-		case group[0] == conversationKey && split != firstSplit:
+		case group[0] != bandKey && split != firstSplit:
 			drops.AddString(id + reason.AcrossSplits)
 		case len(kept) < maxKept:
 			kept = append(kept, strings.Clone(more))

@@ -103,7 +103,8 @@ func encode(req *request) (res response, err error) {
 		res.Results = append(res.Results, result)
 	}
 	for _, text := range req.Texts {
-		res.Texts = append(res.Texts, encoder.Text([]int32{}, text))
+		ids, _ := encoder.Text([]int32{}, text)
+		res.Texts = append(res.Texts, ids)
 	}
 	return res, nil
 }

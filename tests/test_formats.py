@@ -279,3 +279,20 @@ def test_scores_of_a_session_and_of_a_span(prepare, save):
     got = {(s["scope"], s["session_id"], s["name"], s["value"], s["label"]) for s in output.rows("scores")}
     assert got == {("session", "s1", "solved", None, "yes"), ("span", "s1", "tone", 1, "kind")}
     assert output.counts["traces"] == 1
+
+
+@pytest.mark.parametrize(
+    "printed", ["Asking...\n", "[INFO] ready\n", "{'a': 1}\n", '{\n  "a": 1\n}\n', '{"a": 1}\n', "no line break"]
+)
+def test_what_a_program_prints_between_records_is_ignored(prepare, save, printed):
+    sample = FORMATS / "traces" / "console.python.txt"
+    text = sample.read_text("utf-8").replace("\n}\n", "\n}\n" + printed, 2)
+    output = prepare(save("console.txt", "Starting\n" + text + "Done"))
+    assert (output.conversations(), output.counts["spans"]) == (prepare(sample).conversations(), 3)
+
+
+@pytest.mark.parametrize("kept", [slice(12), slice(30), slice(300), slice(300, None)])
+def test_a_damaged_record_among_prints_is_a_reject(prepare, save, kept):
+    text = (FORMATS / "traces" / "console.python.txt").read_text("utf-8")
+    record = text[: text.index("\n}\n") + 2]
+    assert prepare(save("console.txt", text, record[kept]), status=3).counts["spans"] == 3

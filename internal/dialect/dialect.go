@@ -81,6 +81,7 @@ func Role(name string) string {
 
 // knownRole also takes the names of classes and enums: AIMessageChunk, MessageRole.USER.
 func knownRole(name string) string {
+	name = strings.TrimRight(strings.TrimSpace(name), ".:")
 	name = strings.ToLower(name[strings.LastIndexByte(name, '.')+1:])
 	return roles[strings.TrimSuffix(strings.TrimSuffix(name, "chunk"), "message")]
 }
@@ -88,7 +89,7 @@ func knownRole(name string) string {
 // Finish returns a finish reason as OTel GenAI spells it.
 func Finish(recorded string) string {
 	switch name := strings.ReplaceAll(strings.ToLower(recorded[strings.LastIndexByte(recorded, '.')+1:]), "-", "_"); name {
-	case "end_turn", "stop_sequence", "eos", "complete", "completed":
+	case "end_turn", "stop_sequence", "eos", "complete", "completed", "finish":
 		return "stop"
 	case "max_tokens", "max_output_tokens", "model_length", "model_context_window_exceeded":
 		return "length"

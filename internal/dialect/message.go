@@ -56,7 +56,7 @@ func (d *Decoder) message(dst []Message, v *jsonscan.Value, role string) []Messa
 		return d.message(dst, inner, role)
 	} else if known := knownRole(kind); known != "" {
 		role, v = known, cmp.Or(v.Get("data"), v)
-	} else if !v.Has("content") && !v.Has("parts") && !v.Has("tool_calls") {
+	} else if !v.Has("content") && !v.Has("parts") && !v.Has("tool_calls") && !v.Has("reasoning_content") {
 		return append(dst, Message{Message: spec.Message{Role: role}, Flaw: reason.Unsupported})
 	}
 
@@ -66,8 +66,8 @@ func (d *Decoder) message(dst []Message, v *jsonscan.Value, role string) []Messa
 	for i := range members {
 		if f := &members[i]; f.Kind() != jsonscan.Null {
 			switch f.Key {
-			case "content", "parts", "blocks", "contents", "text":
-				if content.Source() == "" {
+			case "content", "parts", "blocks", "contents", "text", "message":
+				if content.Source() == "" && (f.Key != "message" || f.Kind() == jsonscan.String) {
 					content = f
 				}
 			default:

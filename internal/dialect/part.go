@@ -79,7 +79,7 @@ func classify(v *jsonscan.Value) (partKind, *jsonscan.Value) {
 
 // isPart reports whether v is a part of a message, and not a message itself.
 func isPart(v *jsonscan.Value) bool {
-	if v.Has("role") {
+	if v.Has("role") || !v.Has("type") && v.Get("tool_calls", "reasoning_content") != nil {
 		return false
 	}
 	kind, _ := classify(v)
@@ -105,6 +105,9 @@ func (d *Decoder) Content(dst []Message, m Message, content *jsonscan.Value) []M
 	case content.Kind() == jsonscan.Null:
 	case content.Get("parts") != nil:
 		return d.message(dst, content, m.Role) // ADK's logs put a whole message here
+	case m.ToolCallID == "" && AreCalls(content):
+		m.Role = spec.RoleAssistant // Koog records calls as the content of a tool's message
+		d.Calls(&m, content)
 	case m.Role == spec.RoleTool && !hasResult(content):
 		d.resultContent(&m, content)
 	case content.Kind() == jsonscan.Array:
@@ -123,6 +126,12 @@ func (d *Decoder) Content(dst []Message, m Message, content *jsonscan.Value) []M
 		m.Role = spec.RoleUser // text beside results, in an event that was named for the results
 	}
 	return append(dst, m)
+}
+
+// AreCalls reports whether v is a list of tool calls as OpenAI spells them.
+func AreCalls(v *jsonscan.Value) bool {
+	call := v.First()
+	return call.Get("type").Source() == "function" && call.Has("id") && call.Get("function").Has("arguments")
 }
 
 func hasResult(content *jsonscan.Value) bool {

@@ -3,6 +3,8 @@ package dialect
 import (
 	"cmp"
 	"regexp"
+	"slices"
+	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/internal/reason"
@@ -18,7 +20,10 @@ type Request struct {
 }
 
 // pythonRepr matches the start of what str() makes of a payload, from which the messages cannot be had back.
-var pythonRepr = regexp.MustCompile(`^\[*(\{'\w+': |<[\w.]+ object|([A-Z]\w*(Message|Response|Completion|Content)\w*|Message|Response|Content)\(\w+=)`)
+var pythonRepr = regexp.MustCompile(`^\[*(\{'\w+': |parts=\[|<[\w.]+ object|([A-Z]\w*(Message|Response|Completion|Content)\w*|Message|Response|Content)\(\w+=)`)
+
+// payloadStart matches the start of JSON that is a payload, and not a message's text, even if it is damaged further on.
+var payloadStart = regexp.MustCompile(`^[\s\[]*\{\s*"(role|parts|messages|contents|model|candidates|generations|lc)"\s*:`)
 
 // Payload parses a recorded request or response. What is not JSON is the text of a message, unless it has a flaw.
 func (d *Decoder) Payload(text string) (v *jsonscan.Value, flaw string) {
@@ -31,14 +36,19 @@ func (d *Decoder) Payload(text string) (v *jsonscan.Value, flaw string) {
 			return v, ""
 		}
 		// A cut is often followed by an ellipsis or a note. Text that merely begins with a bracket fails at once.
-		if err.Cut || err.Offset > len(`[{"role":`) && err.Offset > len(text)-64 {
+		if err.Cut || err.Offset > len(`[{"role":`) && err.Offset > len(text)-64 || payloadStart.MatchString(text) {
 			return nil, reason.ContentCut
 		}
 	}
-	if pythonRepr.MatchString(text[:min(len(text), 100)]) {
+	if pythonRepr.MatchString(text[:min(len(text), 100)]) || isEventStream(text) {
 		return nil, reason.Unsupported
 	}
 	return jsonscan.Text(text), ""
+}
+
+// isEventStream reports whether text is the body of a streamed response, as a proxy logs it.
+func isEventStream(text string) bool {
+	return strings.HasPrefix(text, `data: {"`) || strings.HasPrefix(text, "event: ") && strings.Contains(text, "\ndata: {")
 }
 
 // Request decodes a request body, the arguments of a client's method, a list of messages, or a prompt.
@@ -49,10 +59,15 @@ func (d *Decoder) Request(v *jsonscan.Value) (r Request) {
 		return r
 	}
 	config := v.Get("config", "generationConfig", "generation_config")
-	system := cmp.Or(v.Get("system", "instructions", "system_instruction", "systemInstruction", "system_prompt", "systemPrompt"),
+	system := cmp.Or(v.Get("system", "instructions", "system_instruction", "systemInstruction", "system_prompt", "systemPrompt", "preamble"),
 		config.Get("system_instruction", "systemInstruction"))
-	messages := v.Get("messages", "contents", "input", "prompt", "prompts", "chat_history")
-	if messages == nil {
+	messages, history := v.Get("messages", "contents"), v.Get("chat_history")
+	if messages != nil {
+		history = nil
+	} else if messages = v.Get("input", "prompt", "prompts"); messages == nil && (history != nil || v.Has("model")) {
+		messages = v.Get("message") // Cohere
+	}
+	if messages == nil && history == nil {
 		for _, name := range []string{"kwargs", "args", "body", "request", "json", "inputs"} {
 			inner := d.Unwrap(v.Get(name))
 			if name == "args" {
@@ -69,15 +84,19 @@ func (d *Decoder) Request(v *jsonscan.Value) (r Request) {
 		}
 		return r
 	}
-	r.Messages = d.Messages(d.System(system), messages, spec.RoleUser)
+	r.Messages = d.Messages(d.Messages(d.System(system), history, spec.RoleUser), messages, spec.RoleUser)
 	r.Model = v.Get("model", "modelId").String()
 	r.Tools = d.Tools(nil, cmp.Or(v.Get("tools", "functions", "toolConfig"), config.Get("tools"), v.Get("kwargs").Get("tools")))
 	r.Flaw = cmp.Or(StoredHistory(v), StoredHistory(config))
-	if first := messages.First(); first.Kind() == jsonscan.String && pythonRepr.MatchString(first.String()) {
+	if slices.ContainsFunc(messages.Items(), isRepr) || history.Kind() == jsonscan.String && history.Source() != "" {
 		r.Messages, r.Flaw = nil, reason.Unsupported
 	}
 	d.findDefinitions(&r)
 	return r
+}
+
+func isRepr(v jsonscan.Value) bool {
+	return v.Kind() == jsonscan.String && pythonRepr.MatchString(v.Source())
 }
 
 // StoredHistory returns the flaw of a request whose parameters point at turns that the provider keeps, or "".

@@ -2,6 +2,7 @@ package dialect
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/internal/reason"
@@ -14,6 +15,8 @@ type Response struct {
 	ID, Model string
 	Usage     *jsonscan.Value
 	Flaw      string
+	// History is the request that got this response, where the SDK ran tools and called the model again by itself.
+	History []Message
 }
 
 // Response decodes a response body, a list of choices or of items, one message, or a reply's text.
@@ -23,11 +26,16 @@ func (d *Decoder) Response(v *jsonscan.Value) (r Response) {
 	}
 	r.Usage = v.Get("usage", "usage_metadata", "usageMetadata")
 	r.Model = v.Get("model", "model_version", "modelVersion").String()
-	finish := v.Get("finish_reason", "finishReason", "stop_reason", "stopReason").String()
+	finish := v.Get("finish_reason", "finishReason", "stop_reason", "stopReason", "done_reason").String()
 	output := v.Get("output")
 	switch choices := v.Get("choices", "candidates", "generations"); {
-	case choices != nil:
+	case choices.Kind() == jsonscan.Array && (choices.First().Kind() != jsonscan.String || choices.Key == "generations"):
 		r.Choices = d.choices(nil, choices)
+		r.History = d.Messages(nil, v.Get("automatic_function_calling_history", "automaticFunctionCallingHistory"), spec.RoleUser)
+	case v.Has("combined_chunk_content"): // Logfire
+		r.Choices = d.Messages(nil, v.Get("combined_chunk_content"), spec.RoleAssistant)
+	case v.Get("results").First().Has("outputText"): // Titan
+		r.Choices = d.choices(nil, v.Get("results"))
 	case IsMessage(v), v.Has("tool_calls"), v.Get("content").Kind() == jsonscan.Array && isPart(v.Get("content").First()):
 		r.Choices = oneTurn(d.Messages(nil, v, spec.RoleAssistant))
 	case IsMessage(v.Get("message", "content")):
@@ -70,10 +78,17 @@ func (d *Decoder) wrapsResponse(v *jsonscan.Value) bool {
 func (d *Decoder) responseList(v *jsonscan.Value) (r Response) {
 	switch first := v.First(); {
 	case first == nil:
-	case first.Get("object").Source() == "chat.completion.chunk":
+	case isStream(v):
 		r.Flaw = reason.Unsupported
-	case first.Get("choices", "candidates", "output") != nil && first.Get("usage", "object", "model") != nil:
+	case hasChoices(first), first.Has("output") && first.Get("usage", "object", "model") != nil:
 		return d.Response(first)
+	case len(v.Items()) > 1 && slices.ContainsFunc(v.Items(), isOthersTurn):
+		// These are the steps of a loop, and not choices: each followed the one before.
+		r.Choices, r.Flaw = Join(d.Messages(nil, v, spec.RoleAssistant)), reason.Unsupported
+	case slices.ContainsFunc(v.Items(), isOutputMessage):
+		r.Choices = oneTurn(d.Messages(nil, v, spec.RoleAssistant))
+	case first.Has("text") && first.Get("tool_calls", "reasoning_content") != nil: // DSPy
+		r.Choices = d.Messages(nil, v, spec.RoleAssistant)
 	case first.Has("finish_reason") || first.Get("message").Kind() == jsonscan.Object:
 		r.Choices = d.choices(nil, v)
 	case first.Has("tool.name") && first.Has("tool.args"): // any-agent
@@ -85,6 +100,28 @@ func (d *Decoder) responseList(v *jsonscan.Value) (r Response) {
 		r.Choices = []Message{textReply(v)}
 	}
 	return r
+}
+
+func hasChoices(v *jsonscan.Value) bool {
+	return v.Get("choices", "candidates").First().Get("message", "delta", "content", "finish_reason") != nil
+}
+
+// isStream reports whether a list is the chunks or events of a streamed response.
+func isStream(v *jsonscan.Value) bool {
+	first := v.First()
+	kind := first.Get("type").Source()
+	return first.Get("object").Source() == "chat.completion.chunk" || len(v.Items()) > 1 && hasChoices(first) ||
+		kind == "message_start" || kind == "response.created" || first.Has("messageStart")
+}
+
+func isOthersTurn(v jsonscan.Value) bool {
+	role := knownRole(v.Get("role").Source())
+	return role != "" && role != spec.RoleAssistant && !AreCalls(v.Get("content"))
+}
+
+// isOutputMessage reports whether v is a message of the Responses API, which has no choices.
+func isOutputMessage(v jsonscan.Value) bool {
+	return v.Get("content").First().Get("type").Source() == "output_text"
 }
 
 // choices appends one message for each choice. LangChain has a list of them for each prompt.
@@ -112,13 +149,13 @@ func (d *Decoder) Reply(v *jsonscan.Value) Message {
 func (d *Decoder) Choice(v *jsonscan.Value) Message {
 	message := v
 	if !v.Has("role") && v.Kind() == jsonscan.Object {
-		message = v.Get("message", "content", "text")
+		message = v.Get("message", "content", "text", "outputText")
 	}
 	reply := d.Reply(message)
 	if message != v {
 		d.Calls(&reply, v.Get("tool_calls"))
 	}
-	finish := cmp.Or(v.Get("finish_reason", "finishReason"), v.Get("generation_info", "generationInfo").Get("finish_reason"))
+	finish := cmp.Or(v.Get("finish_reason", "finishReason", "completionReason", "stop_reason"), v.Get("generation_info", "generationInfo").Get("finish_reason"))
 	reply.Finish = cmp.Or(finish.String(), reply.Finish)
 	return reply
 }

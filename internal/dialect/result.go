@@ -1,6 +1,9 @@
 package dialect
 
 import (
+	"cmp"
+	"strings"
+
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/spec"
 )
@@ -18,6 +21,9 @@ func (d *Decoder) result(v *jsonscan.Value) Message {
 
 // resultContent sets the content of a tool message. Structure in it is the tool's data, unless it is a list of parts.
 func (d *Decoder) resultContent(m *Message, v *jsonscan.Value) {
+	if strings.HasPrefix(v.Source(), `{"type": "function_result", "call_id": `) {
+		v = cmp.Or(d.Unwrap(v).Get("result"), v) // Microsoft Agent Framework's wrapper
+	}
 	switch v.Get("type").Source() {
 	case "text", "json", "error-text", "error-json", "content":
 		if v.Has("value") && len(v.Members()) <= 3 {

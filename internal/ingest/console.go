@@ -3,12 +3,31 @@ package ingest
 import (
 	"bytes"
 	"regexp"
+	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
 )
 
 // Node's console exporters print objects as JavaScript, among whatever else the program prints. Python's print JSON.
 var nodeRecord = regexp.MustCompile(`(?m)^\{[ \r]*\n  (resource|traceId|instrumentationScope): `)
+
+// pythonRecord matches the start of a span or a log record that Python's exporters printed, and recordRemains what is
+// left of a damaged one.
+var (
+	pythonRecord  = regexp.MustCompile(`\{\r?\n    ("name": ".*",\r?\n    "context": \{|"body": )`)
+	recordRemains = regexp.MustCompile(`\{\s*("\w*)?\s*$|\{\r?\n    "(name|body)"|"(trace_?[iI]d|span_?[iI]d|resource|schema_url)":`)
+)
+
+func hasPythonRecord(text string) bool {
+	return (strings.Contains(text, "\n    \"context\": {") || strings.Contains(text, "\n    \"severity_number\": ")) && pythonRecord.MatchString(text)
+}
+
+func untilPythonRecord(text string) string {
+	if next := pythonRecord.FindStringIndex(text); next != nil {
+		return text[:next[0]]
+	}
+	return text
+}
 
 // colours are in what was copied from a terminal. Node escapes any that are in a string.
 var colours = regexp.MustCompile(`\x1b\[\d+m`)

@@ -74,10 +74,8 @@ func decodeConversation(d *Decoder, v *jsonscan.Value) error {
 
 	var last *trace.Span
 	done, size := 0, 0
-	for first, end := 0, 1; first < len(messages); first, end = end, end+1 {
-		for end < len(messages) && messages[first].isReply && messages[end].isReply {
-			end++ // text, reasoning and calls that were logged apart are one reply
-		}
+	for first, end := 0, 0; first < len(messages); first = end {
+		end = first + turnLength(messages[first:])
 		if !messages[first].isReply || slices.ContainsFunc(messages[first:end], func(m logged) bool { return m.weight0 }) {
 			continue
 		}
@@ -95,6 +93,22 @@ func decodeConversation(d *Decoder, v *jsonscan.Value) error {
 		last.Attrs = append(last.Attrs, list("conversation.later_messages", done, len(messages)))
 	}
 	return nil
+}
+
+// turnLength returns how many messages the first turn has: text, reasoning and calls that were logged apart are one reply.
+func turnLength(messages []logged) int {
+	if len(messages) < 2 || !messages[0].isReply || !messages[1].isReply {
+		return 1
+	}
+	var d dialect.Decoder
+	var turn []dialect.Message
+	for n, m := range messages {
+		v, _ := d.Parse(m.text)
+		if turn = dialect.Join(d.Messages(turn, v, spec.RoleAssistant)); n > 0 && len(turn) > 1 {
+			return n
+		}
+	}
+	return len(messages)
 }
 
 func isCount(a trace.Attr) bool {
@@ -126,12 +140,23 @@ func (d *Decoder) loggedMessages(list *jsonscan.Value) ([]logged, error) {
 			}
 		case isShareGPT(turn):
 			role := cmp.Or(shareGPTRoles[turn.Get("from").Source()], dialect.Role(turn.Get("from").String()))
-			m.text, m.isReply = jsonscan.View(appendMessage(nil, role, turn.Get("value").String())), role == spec.RoleAssistant
+			m.text, m.isReply = shareGPTMessage(role, turn), role == spec.RoleAssistant
 		default:
 			m.text, m.isReply = turn.String(), isReply(turn)
 		}
 	}
 	return messages, nil
+}
+
+// shareGPTMessage returns a turn under OpenAI's names, with any calls or reasoning that it has beside its value.
+func shareGPTMessage(role string, turn *jsonscan.Value) string {
+	text := appendMessage(nil, role, turn.Get("value").String())
+	for _, name := range []string{"tool_calls", "tool_call_id", "reasoning_content", "reasoning"} {
+		if v := turn.Get(name); v != nil {
+			text = append(v.Append(jsonscan.AppendKey(text[:len(text)-1], name)), '}')
+		}
+	}
+	return jsonscan.View(text)
 }
 
 // shareGPTRoles are the speakers that only ShareGPT has.

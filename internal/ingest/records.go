@@ -3,6 +3,7 @@ package ingest
 import (
 	"slices"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
@@ -18,6 +19,7 @@ func (d *Decoder) records(text string, first bool) {
 	s := &d.scan
 	s.Reset(text)
 	d.suspect = !utf8.ValidString(text)
+	isConsole, judged := sync.OnceValue(func() bool { return hasPythonRecord(text) }), 0
 	for ; !s.AtEnd(); first = false {
 		// Joined files bring their marks along, and JSON sequences and DOS have separators of their own.
 		if s.Literal(byteOrderMark) || s.Literal("\x1e") || s.Literal("\x1a") || s.Literal(",") {
@@ -31,6 +33,15 @@ func (d *Decoder) records(text string, first bool) {
 			s.Fail("expected a record, found %.40q", line)
 		}
 		fault := s.Err()
+		isForeign := len(d.batch.Rejects) > rejects && d.batch.Rejects[rejects].Foreign
+		if (fault != nil || isForeign) && start >= judged && isConsole() {
+			between := untilPythonRecord(text[start:])
+			if judged = start + len(between); between != "" && !recordRemains.MatchString(between) {
+				d.batch.Spans, d.batch.Rejects, d.batch.Ignored = d.batch.Spans[:spans], d.batch.Rejects[:rejects], d.batch.Ignored+1
+				s.Jump(judged) // past what the program printed
+				continue
+			}
+		}
 		if fault == nil {
 			continue
 		}

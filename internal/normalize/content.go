@@ -124,6 +124,9 @@ func (r *reader) setCall() {
 	if s.Flaw == "" && r.hasCutMessage() {
 		s.Flaw = reason.ContentCut
 	}
+	if s.Request = claimResults(s.Request); s.Flaw == "" && len(s.Choices) > 0 {
+		s.Flaw = strayFlaw(s.Request, s.Choices)
+	}
 	r.findUnmarkedThoughts()
 	if len(s.Choices) > 0 && s.Finish == "" {
 		s.Finish = dialect.Finish(s.Choices[0].Finish)

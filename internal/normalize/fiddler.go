@@ -32,16 +32,9 @@ func readFiddler(r *reader) {
 	if user == nil || r.best[request] != 0 {
 		return
 	}
-	var s side
 	context := r.attrs.Text("gen_ai.llm.context", "llm_context")
 	turns := contextTurn.FindAllStringSubmatchIndex(context, -1)
-	for i, turn := range turns {
-		end := len(context)
-		if i+1 < len(turns) {
-			end = turns[i+1][0]
-		}
-		s.messages = append(s.messages, plain(context[turn[2]:turn[3]], context[turn[1]:end]))
-	}
+	s := side{messages: splitTurns(context, turns)}
 	if context != "" && (len(turns) == 0 || turns[0][0] > 0 || strings.Contains(context, "[tool]: ")) {
 		s.flaw = reason.HistoryMissing
 	}

@@ -12,8 +12,8 @@ var genAI = convention{
 		agentName:    {"gen_ai.agent.name!"},
 		finish:       {"gen_ai.response.finish_reasons", "gen_ai.response.finish_reason", "gen_ai.response.stop_reason", "anthropic.message.stop_reason"},
 		responseID:   {"gen_ai.response.id"},
-		inputTokens:  {"gen_ai.usage.input_tokens!", "gen_ai.usage.prompt_tokens!"},
-		outputTokens: {"gen_ai.usage.output_tokens!", "gen_ai.usage.completion_tokens!"},
+		inputTokens:  {"gen_ai.usage.input_tokens!", "gen_ai.usage.prompt_tokens!", "gen_ai.response.prompt_tokens"},
+		outputTokens: {"gen_ai.usage.output_tokens!", "gen_ai.usage.completion_tokens!", "gen_ai.response.completion_tokens"},
 		totalTokens:  {"gen_ai.usage.total_tokens!"},
 		cacheReadTokens: {
 			"gen_ai.usage.cache_read.input_tokens", "gen_ai.usage.cache_read_input_tokens", "gen_ai.usage.details.cache_read_tokens",
@@ -35,6 +35,7 @@ var genAI = convention{
 	},
 	kinds: map[string]string{
 		"chat": LLM + "!", "generate_content": LLM, "text_completion": LLM, "completion": LLM, "call_llm": LLM, "responses": LLM,
+		"aresponses": LLM, "anthropic_messages": LLM, "agenerate_content": LLM, "aembedding": Embedding, // LiteLLM's
 		"embeddings": Embedding + "!", "execute_tool": Tool + "!", "invoke_agent": Agent + "!", "create_agent": Agent,
 		"retrieval": Retriever + "!", "rerank": Reranker + "!",
 	},

@@ -30,6 +30,8 @@ func (r *reader) readKind() {
 		name := cmp.Or(c.kinds[value], commonKinds[value], Unknown)
 		if c == &vercel {
 			name = vercelKind(value)
+		} else if name == Unknown && (c == &genAI || c == &traceloop) && strings.Contains(value, "completion") {
+			name = LLM // Semantic Kernel's chat.completions, LiteLLM's acompletion, and their kin
 		} else if c == &mapped && name == Unknown {
 			name = cmp.Or(genAI.kinds[value], langfuse.kinds[value], mlflow.kinds[value], Unknown)
 		}

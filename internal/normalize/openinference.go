@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/otela-prep/otela-prep/internal/dialect"
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/internal/reason"
 	"github.com/otela-prep/otela-prep/internal/trace"
 	"github.com/otela-prep/otela-prep/spec"
@@ -103,7 +104,11 @@ func (r *reader) numberedMessages(all members, role string) (s side) {
 		if recorded == "" && role == spec.RoleUser && m.ToolCallID == "" {
 			s.doubtful = true
 		}
-		s.messages = append(s.messages, m)
+		if last := len(s.rows) - 1; last >= 0 && s.rows[last].Role == "model" && recorded == spec.RoleUser {
+			s.messages = appendGeminiTurn(s.messages, m, item, s.rows[last].ToolCalls)
+		} else {
+			s.messages = append(s.messages, m)
+		}
 		if m.Role != spec.RoleTool || recorded != spec.RoleUser {
 			m.Role = recorded
 		}
@@ -114,6 +119,26 @@ func (r *reader) numberedMessages(all members, role string) (s side) {
 		s.flaw = reason.AttributesDropped
 	}
 	return s
+}
+
+// appendGeminiTurn appends the user's turn after the model's. If that made calls, it is their results, a part for each.
+func appendGeminiTurn(dst []dialect.Message, m dialect.Message, item members, calls []spec.ToolCall) []dialect.Message {
+	var texts []string
+	for part := range item.under("message.contents.").items {
+		texts = append(texts, part.text("message_content.text"))
+	}
+	if texts == nil {
+		texts = []string{m.Content}
+	}
+	if len(texts) != len(calls) || m.Flaw != "" || slices.ContainsFunc(texts, func(text string) bool { return !jsonscan.Opens(text) }) {
+		return append(dst, m)
+	}
+	for i, text := range texts {
+		result := plain(spec.RoleTool, text)
+		result.ToolCallID, result.Name = calls[i].ID, calls[i].Name
+		dst = append(dst, result)
+	}
+	return dst
 }
 
 func (r *reader) numberedMessage(item members, role string) dialect.Message {

@@ -22,11 +22,14 @@ func (r *reader) readPayloads() {
 		had := len(input.messages) > 0
 		if !input.isSound() && (!had || jsonscan.Opens(a.Text)) {
 			r.offerRequest(a, true)
+		} else if jsonscan.Opens(a.Text) && hasHoles(input.messages) {
+			r.fillHoles(r.dialect.Request(r.json(a)))
 		} else if len(s.Tools) == 0 && mentionsTools(a.Text) {
 			s.Tools = r.dialect.Request(r.json(a)).Tools
 		}
 	}
-	if a := r.peek(outputValue); a != nil && (len(output.messages) == 0 || jsonscan.Opens(a.Text)) {
+	// A reply in JSON may look like a response.
+	if a := r.peek(outputValue); a != nil && (len(output.messages) == 0 || jsonscan.Opens(a.Text) && a.Text != output.messages[0].Content) {
 		r.offerResponse(a, true)
 	}
 	if v := r.json(r.peek(parameters)); v != nil {
@@ -55,6 +58,9 @@ func (r *reader) offerRequest(a *trace.Attr, isPayload bool) {
 	}
 	v, flaw := r.payload(a)
 	request := r.dialect.Request(v)
+	if turns := transcript(v); turns != nil {
+		request.Messages = turns
+	}
 	r.sides[in].offer(side{messages: request.Messages, flaw: cmp.Or(flaw, request.Flaw), payload: isPayload && v.Kind() == jsonscan.Object})
 	if r.span.Model == "" && r.span.Kind == LLM {
 		r.span.Model = request.Model
@@ -70,18 +76,24 @@ func (r *reader) offerResponse(a *trace.Attr, isPayload bool) {
 	}
 	s, output := r.span, &r.sides[out]
 	v, flaw := r.payload(a)
+	if r.attrs.Find(langSmithKind) != nil {
+		v, flaw = returned(v, flaw)
+	}
 	response := r.dialect.Response(v)
 	// What a framework returns is not always the provider's response. One that is has an id or a usage.
 	isResponse := response.ID != "" || response.Usage != nil || v.Has("generations") || v.Has("choices")
 	if len(output.messages) > 0 && isPayload && !isResponse {
 		return
 	}
-	if isResponse && len(output.messages) > 0 && isFuller(response.Choices, output.messages) {
+	if (isResponse || !isPayload) && len(output.messages) > 0 && isFuller(response.Choices, output.messages) {
 		output.doubtful = true
 	}
 	output.offer(side{messages: response.Choices, flaw: cmp.Or(flaw, response.Flaw), payload: isPayload && isResponse})
 	if s.Kind != LLM {
 		return
+	}
+	if input := &r.sides[in]; len(response.History) > 1 {
+		input.messages = withSystemOf(input.messages, response.History)
 	}
 	s.ResponseID, s.Model = cmp.Or(s.ResponseID, response.ID), cmp.Or(s.Model, response.Model)
 	if s.Finish == "" && len(response.Choices) > 0 {

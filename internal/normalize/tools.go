@@ -1,6 +1,7 @@
 package normalize
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -31,8 +32,8 @@ func (r *reader) decodeTools(text string) []spec.Tool {
 	text = strings.Clone(text)
 	var own dialect.Decoder // whose memory is never recycled
 	v, flaw := own.Payload(text)
-	if flaw != "" {
-		r.toolFlaw = flaw
+	if flaw != "" || v.Kind() == jsonscan.String && jsonscan.Opens(text) && strings.Contains(text, `"name"`) {
+		r.toolFlaw = cmp.Or(flaw, reason.ContentCut)
 		return nil
 	}
 	for i := range v.Items() {

@@ -59,9 +59,6 @@ func (r *reader) traceloopMessages(all members, role string) (s side) {
 			ToolCallID: item.text("tool_call_id"),
 			Reasoning:  r.dialect.Reasoning(item.text("reasoning", "reasoning_content")),
 		}}
-		if role == spec.RoleAssistant && m.Role == "unknown" {
-			m.Role = role
-		}
 		for call := range item.under("tool_calls.").items {
 			m.ToolCalls = append(m.ToolCalls, spec.ToolCall{
 				ID: call.text("id"), Name: call.text("name", "function.name"),
@@ -71,16 +68,30 @@ func (r *reader) traceloopMessages(all members, role string) (s side) {
 		if name := item.text("function_call.name"); name != "" {
 			m.AddCall(spec.ToolCall{Name: name, Arguments: r.dialect.Arguments(item.text("function_call.arguments"))})
 		}
+		// LangChain's instrumentation has no role for a streamed message, and writes content that is not text as JSON.
+		isJSON := len(m.ToolCalls) > 0 || m.Role == "unknown"
+		if m.Role == "unknown" && (role == spec.RoleAssistant || len(m.ToolCalls) > 0) {
+			m.Role = spec.RoleAssistant
+		} else if m.Role == "unknown" {
+			m.Mark(reason.ContentMissing)
+		}
 		var content *jsonscan.Value
 		switch text := item.text("content", "refusal", "user"); {
 		case m.Role == "thinking":
 			m.Role, m.Reasoning = spec.RoleAssistant, text
-		case text == "" || len(m.ToolCalls) > 0 && (text == "null" || text == "None" || text == `""`):
+		case text == "" || isJSON && (text == "null" || text == "None" || text == `""` || text == "[]"):
 			if role == spec.RoleAssistant && m.IsEmpty() {
 				continue
 			}
 		case m.Role == spec.RoleTool:
-			content = jsonscan.Text(text)
+			if content = jsonscan.Text(text); m.ToolCallID == "" && dialect.AreCalls(r.dialect.Unwrap(content)) {
+				content = r.dialect.Unwrap(content)
+			}
+		case role == spec.RoleAssistant && item.find("role") == nil && all[0].index < item[0].index && len(s.messages) > 0 && r.isBedrock():
+			s.messages[len(s.messages)-1].AddText(text) // a further block of the one reply
+			continue
+		case role == spec.RoleUser && m.Role != spec.RoleSystem && strings.HasPrefix(text, `"`) && r.isBedrock():
+			content = jsonscan.Text(r.name(item.find("content", "refusal", "user").attr))
 		default:
 			if content = r.dialect.Parts(text); content.Kind() == jsonscan.String && strings.HasPrefix(text, `[{"type":`) {
 				_, s.flaw = r.dialect.Payload(text)
@@ -92,4 +103,8 @@ func (r *reader) traceloopMessages(all members, role string) (s side) {
 		s.flaw = reason.AttributesDropped
 	}
 	return s
+}
+
+func (r *reader) isBedrock() bool {
+	return r.span.Raw.Origin.ScopeName == "opentelemetry.instrumentation.bedrock"
 }

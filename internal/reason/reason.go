@@ -8,6 +8,7 @@ const (
 	NoReply           = "no_reply"
 	AttributesDropped = "attributes_dropped"
 	ContentCut        = "content_cut"
+	ContentMissing    = "content_missing"
 	Masked            = "masked"
 	Media             = "media"
 	Unsupported       = "unsupported_content"
@@ -56,6 +57,7 @@ var texts = map[string]Text{
 	NoReply:           {"the request was recorded, but the reply is missing or empty", "turn on the SDK's capture of outputs"},
 	AttributesDropped: {"the SDK dropped messages to stay within its limits", "raise OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT and OTEL_SPAN_EVENT_COUNT_LIMIT (both 128 by default)"},
 	ContentCut:        {"the SDK or the backend cut the content short", "raise or unset OTEL_ATTRIBUTE_VALUE_LENGTH_LIMIT"},
+	ContentMissing:    {"the SDK left out a message's content, role or tool calls", "update the instrumentation, or instrument the provider's SDK too"},
 	Masked:            {"a placeholder stands where content should be", "turn off the SDK's masking or scrubbing"},
 	Media:             {"the model saw or made images, audio or files", ""},
 	Unsupported:       {"the content has parts that a chat template cannot show, such as a provider's own tools", ""},
@@ -92,7 +94,7 @@ var texts = map[string]Text{
 	ParentCycle:       {"cycles of parents were broken", ""},
 	ClashingIDs:       {"spans share their id with a different span, and are kept", ""},
 	UnmatchedRecords:  {"log records, scores or updates belong to spans that are not in the input", "give the trace files too"},
-	IgnoredRecords:    {"records are metrics, or logs from outside any trace", ""},
+	IgnoredRecords:    {"records are metrics, logs from outside any trace, or a program's own output", ""},
 	UnmatchedScores:   {"rows of --scores match no span, trace or session", ""},
 	TruncatedExamples: {"examples were cut at --max-length", ""},
 }

@@ -87,6 +87,9 @@ func (c *Call) Drop(reply int, keep []string) string {
 	if flaw := cmp.Or(c.Flaw, r.Flaw); flaw != "" {
 		return flaw
 	}
+	if r.Finish == "tool_call" && len(r.ToolCalls) == 0 {
+		return reason.ContentMissing
+	}
 	for _, rule := range [...]struct {
 		applies bool
 		reason  string

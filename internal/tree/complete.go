@@ -16,6 +16,7 @@ import (
 func (t *Trace) completeCalls() error {
 	runs := toolRuns{trace: t}
 	t.restoreReplies()
+	t.restoreCalls()
 	unmarked := slices.ContainsFunc(t.Calls, func(c *Call) bool { return len(c.Replies) > 0 && c.Replies[0].Flaw == reason.ReasoningUnmarked })
 	for _, c := range t.Calls {
 		// Where one reply shows that thoughts pass for text, the lone text of another may be a thought.
@@ -38,8 +39,10 @@ func (t *Trace) completeCalls() error {
 				return err
 			}
 		}
-		if c.Tools == nil {
-			c.Tools = t.agentTools(c)
+		if agent := t.agentOf(c); agent != nil {
+			if c.Tools = cmp.Or(c.Tools, agent.tools); agent.system != nil && c.Request[0].Role != spec.RoleSystem {
+				c.Request = slices.Concat([]*Turn{agent.system}, c.Request)
+			}
 		}
 		if c.Tools == nil && usesTools {
 			c.warn(reason.ToolsMissing)
@@ -50,11 +53,11 @@ func (t *Trace) completeCalls() error {
 	return nil
 }
 
-// agentTools returns the tools of the agent that made a call, or nil.
-func (t *Trace) agentTools(c *Call) *Toolset {
+// agentOf returns the node of the agent that made a call, or nil.
+func (t *Trace) agentOf(c *Call) *Node {
 	for n, steps := &t.Nodes[c.Node], 0; n.Parent >= 0 && steps < nearby; steps++ {
 		if n = &t.Nodes[n.Parent]; n.tools != nil || n.Kind == normalize.Agent || n.Kind == normalize.Tool {
-			return n.tools
+			return n
 		}
 	}
 	return nil
@@ -80,8 +83,10 @@ func (r *toolRuns) pairResults(c *Call) error {
 			c.Flaw = reason.HistoryMissing
 		case len(turn.ToolCalls) == 0 && len(results) > 0:
 			// A model with no tool API writes its calls as text, and their results have no ids.
-			if turn.Role != spec.RoleAssistant || turn.Content == "" || results[0].ToolCallID != "" {
+			if turn.Role != spec.RoleAssistant {
 				c.Flaw = reason.HistoryMissing
+			} else if turn.Content == "" || results[0].ToolCallID != "" || c.Tools != nil && !c.Tools.namedIn(turn.Content) {
+				c.Flaw = reason.ContentMissing
 			}
 		case hasItemIDs(turn, results):
 			fixed := dialect.Message{Message: turn.Message}

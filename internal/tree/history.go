@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -23,12 +24,7 @@ func (t *Trace) restoreReplies() {
 			}
 			for _, call := range turn.ToolCalls {
 				if earlier := replies[call.ID]; earlier != nil && isPartOf(earlier.Replies[0].Turn, turn) {
-					fuller := dialect.Message{Message: turn.Message}
-					if fuller.Reasoning == "" {
-						fuller.Reasoning = earlier.Replies[0].Reasoning
-					}
-					earlier.Replies[0].Turn = t.loader.turns.turn(&fuller)
-					earlier.warn(reason.ReplyRestored)
+					t.restore(earlier, turn)
 				}
 				delete(replies, call.ID)
 			}
@@ -58,8 +54,41 @@ func isPartOf(part, whole *Turn) bool {
 		})
 }
 
-// textlessScope records an earlier turn that has tool calls without its text.
-const textlessScope = "opentelemetry.instrumentation.openai_v2"
+// restoreCalls gives a reply that was recorded with only its text the tool calls that it has in the next request.
+func (t *Trace) restoreCalls() {
+	for i, c := range t.Calls {
+		if len(c.Replies) != 1 || len(c.Replies[0].ToolCalls) > 0 || len(c.Request) == 0 {
+			continue
+		}
+		reply, n := &c.Replies[0], len(c.Request)
+		if reply.Flaw != "" || reply.Finish != "" && reply.Finish != "tool_call" {
+			continue
+		}
+		for _, next := range t.Calls[i+1 : min(len(t.Calls), i+1+nearby)] {
+			if len(next.Request) <= n || !isPartOf(reply.Turn, next.Request[n]) ||
+				!slices.EqualFunc(c.Request, next.Request[:n], func(a, b *Turn) bool { return a.Hash == b.Hash }) {
+				continue
+			}
+			// A client may have parsed the calls out of the text.
+			if fuller := next.Request[n]; reply.Finish != "" || !strings.Contains(reply.Content, fuller.ToolCalls[0].Name) {
+				t.restore(c, fuller)
+			}
+			break
+		}
+	}
+}
+
+func (t *Trace) restore(c *Call, turn *Turn) {
+	fuller := dialect.Message{Message: turn.Message}
+	fuller.Reasoning = cmp.Or(fuller.Reasoning, c.Replies[0].Reasoning)
+	c.Replies[0].Turn = t.loader.turns.turn(&fuller)
+	c.warn(reason.ReplyRestored)
+}
+
+// losesText reports whether a call's instrumentation records an earlier turn that has tool calls without its text.
+func losesText(c *Call) bool {
+	return c.Scope == "opentelemetry.instrumentation.openai_v2" && c.fromEvents || c.Scope == "opentelemetry.instrumentation.langchain"
+}
 
 // A sessionMemory is what the earlier traces of a session said, as far as later ones need it.
 type sessionMemory struct {
@@ -72,7 +101,7 @@ const maxRemembered = 256
 
 // restoreHistory gives back to the turns of a request the text that their instrumentation left out.
 func (m *sessionMemory) restoreHistory(c *Call) {
-	if c.Scope != textlessScope || !c.fromEvents {
+	if !losesText(c) {
 		return
 	}
 	for i, turn := range c.Request {

@@ -5,9 +5,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/otela-prep/otela-prep/internal/dialect"
+	"github.com/otela-prep/otela-prep/internal/jsonscan"
 	"github.com/otela-prep/otela-prep/internal/normalize"
 	"github.com/otela-prep/otela-prep/internal/spill"
 	"github.com/otela-prep/otela-prep/internal/trace"
+	"github.com/otela-prep/otela-prep/spec"
 )
 
 const (
@@ -150,6 +153,23 @@ func (l *Loader) visit(node int) error {
 		n.callID = l.keep(s.ToolCallID)
 	default:
 		n.tools = l.turns.toolset(s.Tools)
+		// Microsoft Agent Framework adds the instructions to a request after it has recorded that.
+		if s.Raw.Origin.ScopeName == "agent_framework" && s.Kind == normalize.Agent {
+			n.system = l.instructions(s)
+		}
 	}
 	return nil
+}
+
+// instructions returns the system prompt that an agent's input begins with, or nil.
+func (l *Loader) instructions(agent *normalize.Span) *Turn {
+	sent := agent.Input.Messages
+	if len(sent) == 0 {
+		var d dialect.Decoder
+		sent = d.Request(d.Unwrap(jsonscan.Text(agent.Input.String()))).Messages
+	}
+	if len(sent) == 0 || sent[0].Role != spec.RoleSystem {
+		return nil
+	}
+	return l.turns.turn(&sent[0])
 }

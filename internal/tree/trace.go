@@ -51,6 +51,7 @@ type Node struct {
 	addenda  []int // likewise
 	usage    dialect.Usage
 	tools    *Toolset // of an agent
+	system   *Turn    // likewise, where its calls lack it
 	callID   string   // of a tool
 	covered  int64    // up to when its children have been taken off SelfTime
 	counted  uint8    // a bit for each count of usage that it or a node below has

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -50,8 +51,14 @@ func newRun(ctx context.Context, o Options, shared bool) (r *run, err error) {
 		}
 		r.toolFault = r.tokenizer.CheckTools()
 	}
-	r.target, err = target.Claim(r.Out, r.Overwrite, shared)
-	return r, err
+	if r.target, err = target.Claim(r.Out, r.Overwrite, shared); err != nil {
+		return nil, err
+	}
+	if r.WorkDir != "" && r.target.Holds(r.WorkDir) {
+		r.target.Release(false)
+		return nil, optionsError{errors.New("--work-dir cannot be in --out, which is replaced as a whole")}
+	}
+	return r, nil
 }
 
 func (r *run) compile() (err error) {
@@ -85,7 +92,7 @@ func (r *run) config() (stage.Config, error) {
 	}
 	text, err := json.Marshal(recipe)
 	c := stage.Config{
-		Inputs: r.Inputs, Output: r.Out, WorkDir: r.workDir(), Recipe: fmt.Sprintf("%x", sha256.Sum256(text)),
+		Inputs: r.Inputs, Output: r.target.Dir(), WorkDir: r.workDir(), Recipe: fmt.Sprintf("%x", sha256.Sum256(text)),
 		Mapping: r.Mapping, Columns: r.Columns, Workers: r.Workers, Memory: r.Memory, Strict: r.Strict, Progress: r.Progress,
 	}
 	// With --where, the calls that use tools may all be left out. Then the write stage is the first to know.
@@ -101,6 +108,11 @@ func (r *run) config() (stage.Config, error) {
 }
 
 func (r *run) prepare(ctx context.Context) error {
+	for _, input := range r.Inputs {
+		if _, err := os.Stat(input); err == nil && r.target.Holds(input) && stage.IsDataset(r.target.Dir()) {
+			return fmt.Errorf("%s is output of otela-prep, not traces, and --overwrite would replace it", input)
+		}
+	}
 	c, err := r.config()
 	if err == nil {
 		r.job, err = stage.Prepare(ctx, c)

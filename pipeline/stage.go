@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/ingest"
 	"github.com/otela-prep/otela-prep/internal/stage"
@@ -102,6 +103,6 @@ func isPublished(ctx context.Context, o Options) bool {
 	}
 	files, err := stage.List(ctx, o.Inputs, o.Out)
 	return err == nil && slices.EqualFunc(files, m.Inputs, func(f ingest.File, input spec.Input) bool {
-		return f.Path == input.Path && f.Size == input.Bytes
+		return strings.ToValidUTF8(f.Path, "\ufffd") == input.Path && f.Size == input.Bytes
 	})
 }

@@ -138,7 +138,7 @@ func (e *exportFlags) conclude(cmd *cobra.Command, s *export.Summary) error {
 	place, to := e.o.Out, cmd.OutOrStdout()
 	if e.o.Sender != nil {
 		place = e.o.Sender.String()
-	} else if place == "-" || place == "/dev/stdout" {
+	} else if export.IsStdout(place) {
 		place, to = "standard output", cmd.ErrOrStderr()
 	}
 	if !e.quiet {

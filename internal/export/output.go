@@ -33,8 +33,11 @@ func checkOut(path string) error {
 	return nil
 }
 
+// IsStdout reports whether an Out is standard output. Were that a file, to replace it would undo the shell's >>.
+func IsStdout(path string) bool { return path == "-" || path == "/dev/stdout" || path == "/dev/fd/1" }
+
 func openOutput(path string) (o *output, err error) {
-	if path == "" || path == "-" {
+	if path == "" || IsStdout(path) {
 		return &output{Writer: bufio.NewWriterSize(os.Stdout, outputBuffer)}, nil
 	}
 	o = &output{path: path}

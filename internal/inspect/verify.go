@@ -26,7 +26,7 @@ func Verify(ctx context.Context, dir string, m *spec.Manifest) (faults []error, 
 		return func(_ context.Context, i int) error {
 			if i < len(m.Files) {
 				faults[i] = checkFile(dir, m.Files[i])
-			} else if f := tokens[i-len(m.Files)]; filepath.IsLocal(f.Path) {
+			} else if f := tokens[i-len(m.Files)]; filepath.IsLocal(f.Path) && f.Rows >= 0 && f.Packs >= 0 {
 				if err := checkTokens(filepath.Join(dir, f.Path), f, m); err != nil && !errors.Is(err, fs.ErrNotExist) {
 					faults[i] = fmt.Errorf("%s: %w", f.Path, err)
 				}

@@ -12,7 +12,6 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/otela-prep/otela-prep/internal/ingest"
 	"github.com/otela-prep/otela-prep/internal/stage"
 )
 
@@ -27,17 +26,20 @@ type Target struct {
 	lock *flock.Flock
 }
 
-// ownNames are all that a dataset has at its top. The manifest comes last.
-var ownNames = []string{"tables", "tensors", "conversations", "tokens", "report.html", "README.md", "rejects.jsonl", "manifest.json"}
+var errTaken = errors.New("another otela-prep is writing it")
 
 // Claim checks that dir may be written, and keeps other runs from it. The tasks of a distributed run share the claim.
 func Claim(dir string, overwrite, shared bool) (*Target, error) {
-	t := &Target{name: dir, dir: ingest.RealPath(dir), overwrite: overwrite}
+	t := &Target{name: dir, dir: resolve(dir), overwrite: overwrite}
 	if err := t.check(); err != nil {
 		return nil, err
 	}
 	t.side = filepath.Join(filepath.Dir(t.dir), "."+filepath.Base(t.dir)+stage.WorkSuffix)
-	if isFixed(t.dir) || exists(t.dir) && os.MkdirAll(t.side, 0o777) != nil {
+	// Runs from different current folders differ on where the side folder goes, and must still find each other's.
+	if isFixed(t.dir) || exists(t.dir, stage.WorkSuffix) || exists(t.dir) && os.MkdirAll(t.side, 0o777) != nil {
+		if isLocked(t.side) {
+			return nil, fmt.Errorf("cannot write %s: %w", dir, errTaken)
+		}
 		t.side = filepath.Join(t.dir, stage.WorkSuffix)
 	}
 	// A run that is finishing removes the lock file, perhaps between our opening and locking it.
@@ -72,7 +74,7 @@ func (t *Target) takeLock(shared bool) error {
 	case err != nil:
 		return err
 	case !locked:
-		return errors.New("another otela-prep is writing it")
+		return errTaken
 	}
 	held, err := t.lock.Stat()
 	if named, statErr := os.Stat(t.lock.Path()); err != nil || statErr != nil || !os.SameFile(held, named) {
@@ -80,6 +82,13 @@ func (t *Target) takeLock(shared bool) error {
 		return fs.ErrNotExist
 	}
 	return nil
+}
+
+func isLocked(side string) bool {
+	lock := flock.New(filepath.Join(side, "lock"), flock.SetFlag(os.O_RDWR))
+	defer func() { _ = lock.Unlock() }()
+	locked, err := lock.TryLock()
+	return err == nil && !locked
 }
 
 // isFixed reports whether dir is a folder that cannot be replaced by a rename.
@@ -102,18 +111,24 @@ func (t *Target) check() error {
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", t.name, err)
 	}
-	entries = slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return e.Name() == stage.WorkSuffix || e.Name() == ".DS_Store" })
-	switch foreign := slices.IndexFunc(entries, func(e fs.DirEntry) bool { return !slices.Contains(ownNames, e.Name()) }); {
+	entries = slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return isLitter(e.Name()) })
+	foreign := slices.IndexFunc(entries, func(e fs.DirEntry) bool { return !slices.Contains(ownNames, e.Name()) })
+	switch {
 	case len(entries) == 0, exists(t.dir, stage.WorkSuffix, "old") && foreign < 0: // recover will put it right
 		return nil
 	case !stage.IsDataset(t.dir):
 		return fmt.Errorf("%s is not empty, and is not a dataset that --overwrite may replace; choose another --out", t.name)
 	case !t.overwrite:
 		return fmt.Errorf("%s already holds a dataset; give --overwrite to replace it", t.name)
-	case foreign >= 0:
-		return fmt.Errorf("%s holds %s, which is not part of the dataset; move it away, or choose another --out", t.name, entries[foreign].Name())
 	}
-	return nil
+	name, err := stranger(t.dir)
+	if foreign >= 0 {
+		name = entries[foreign].Name()
+	}
+	if name != "" {
+		return fmt.Errorf("%s holds %s, which is not part of the dataset; move it away, or choose another --out", t.name, name)
+	}
+	return err
 }
 
 // WorkDir returns the folder for work files when the user names none.
@@ -122,10 +137,16 @@ func (t *Target) WorkDir() string { return filepath.Join(t.side, "work") }
 // Dir returns the real path of the dataset.
 func (t *Target) Dir() string { return t.dir }
 
-// Draft returns an empty folder in which to put the dataset together.
+// Draft returns an empty folder in which to put the dataset together. It is as private as the one that it replaces.
 func (t *Target) Draft() (string, error) {
 	draft := filepath.Join(t.side, "draft")
-	return draft, errors.Join(os.RemoveAll(draft), os.Mkdir(draft, 0o777))
+	if err := errors.Join(os.RemoveAll(draft), os.Mkdir(draft, 0o777)); err != nil {
+		return "", err
+	}
+	if info, err := os.Stat(t.dir); err == nil {
+		_ = os.Chmod(draft, info.Mode()|0o700) // some file systems have no modes
+	}
+	return draft, nil
 }
 
 // Release ends the claim. Unless keepWork is set, it removes every file of the run.

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -33,11 +36,12 @@ func (c *config) read(path string, cmd *cobra.Command) error {
 	if err != nil {
 		return fmt.Errorf("--config: %w", err)
 	}
-	var document yaml.Node
-	if err := yaml.Unmarshal(text, &document); err != nil || len(document.Content) == 0 {
-		return wrap(path, err)
+	top, err := parseYAML(text)
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	} else if top == nil {
+		return nil
 	}
-	top := document.Content[0]
 	if top.Kind != yaml.MappingNode {
 		return fmt.Errorf("%s:%d: expected keys and values", path, top.Line)
 	}
@@ -55,17 +59,50 @@ func (c *config) read(path string, cmd *cobra.Command) error {
 	return nil
 }
 
-func wrap(path string, err error) error {
-	if err == nil {
-		return nil
+// parseYAML returns the one document of a file, or nil if it is empty.
+func parseYAML(text []byte) (top *yaml.Node, err error) {
+	isUTF16 := bytes.HasPrefix(text, []byte("\xff\xfe")) || bytes.HasPrefix(text, []byte("\xfe\xff"))
+	if !isUTF16 && !utf8.Valid(text) {
+		return nil, errors.New("the file is not UTF-8; save it in that encoding")
 	}
-	return fmt.Errorf("%s: %w", path, err)
+	for decoder := yaml.NewDecoder(bytes.NewReader(text)); ; {
+		var document yaml.Node
+		switch err := decoder.Decode(&document); {
+		case errors.Is(err, io.EOF):
+			return top, nil
+		case err != nil:
+			return nil, err
+		case len(document.Content) == 0 || document.Content[0].Tag == "!!null":
+		case top != nil:
+			return nil, fmt.Errorf("line %d begins a second document; remove the ---", document.Line)
+		default:
+			top = document.Content[0]
+		}
+	}
+}
+
+// expandHome does for a path in a file what the shell does for one on the command line.
+func expandHome(path string) string {
+	if rest, ok := strings.CutPrefix(path, "~"); ok && (rest == "" || os.IsPathSeparator(rest[0])) {
+		if home, err := os.UserHomeDir(); err == nil {
+			return home + rest
+		}
+	}
+	return path
 }
 
 func (c *config) set(key string, value *yaml.Node, cmd *cobra.Command) (err error) {
+	if value.Kind == yaml.AliasNode {
+		value = value.Alias
+	}
 	switch key {
+	case "out", "work-dir", "tokenizer", "chat-template", "scores":
+		value.Value = expandHome(value.Value)
 	case "inputs":
 		c.Inputs, err = list(value)
+		for i, input := range c.Inputs {
+			c.Inputs[i] = expandHome(input)
+		}
 		return err
 	case "mapping", "spanMapping":
 		return c.setMapping(value)
@@ -83,6 +120,9 @@ func (c *config) set(key string, value *yaml.Node, cmd *cobra.Command) (err erro
 	if flag == nil && cmd.Root().Flags().Lookup(key) == nil || key == "config" || key == "help" || key == "version" {
 		names := append(flagNames(cmd.Root().Flags()), "inputs", "mapping", "columns", "tags", "redact-patterns")
 		return fmt.Errorf("there is no such key; did you mean %q?", strings.ReplaceAll(suggest.Nearest(key, names), "-", "_"))
+	}
+	if key == "template-var" && flag != nil {
+		return setVariables(flag, value)
 	}
 	// The main job's --format and --out are not those of another command.
 	if flag == nil || flag.Changed || cmd.Flags().Lookup("tokenizer") == nil && (key == "format" || key == "out") {
@@ -107,17 +147,14 @@ func (c *config) setMapping(value *yaml.Node) error {
 
 // list reads a list of strings, or just one.
 func list(value *yaml.Node) (items []string, err error) {
-	if value.Kind == yaml.ScalarNode {
+	if value.Kind == yaml.ScalarNode && value.Tag != "!!null" {
 		return []string{value.Value}, nil
 	}
-	items = []string{}
-	return items, value.Decode(&items)
+	err = value.Decode(&items)
+	return append([]string{}, items...), err
 }
 
 func setFlag(flag *pflag.Flag, value *yaml.Node) error {
-	if value.Kind == yaml.AliasNode {
-		value = value.Alias
-	}
 	flag.Changed = true
 	slice, isSlice := flag.Value.(pflag.SliceValue)
 	switch {
@@ -138,14 +175,44 @@ func setFlag(flag *pflag.Flag, value *yaml.Node) error {
 	case value.Kind == yaml.SequenceNode && isSlice:
 		items, err := list(value)
 		return errors.Join(err, slice.Replace(items))
-	case value.Kind == yaml.MappingNode && flag.Name == "template-var":
-		var variables map[string]any
-		err := value.Decode(&variables)
-		for name, v := range variables {
-			text, marshalErr := json.Marshal(v)
-			err = errors.Join(err, marshalErr, flag.Value.Set(name+"="+string(text)))
-		}
-		return err
 	}
 	return fmt.Errorf("expected one %s", flag.Value.Type())
+}
+
+// setVariables adds the template's variables that the command line did not name.
+func setVariables(flag *pflag.Flag, value *yaml.Node) error {
+	items, err := list(value)
+	if value.Kind == yaml.MappingNode {
+		var nodes map[string]yaml.Node
+		items, err = nil, value.Decode(&nodes)
+		for name, node := range nodes {
+			text, jsonErr := variableJSON(&node)
+			items, err = append(items, name+"="+string(text)), errors.Join(err, jsonErr)
+		}
+	}
+	given := flag.Value.(*templateVars)
+	for _, item := range items {
+		name, _, _ := strings.Cut(item, "=")
+		if _, isGiven := (*given)[name]; !isGiven {
+			err = errors.Join(err, given.Set(item))
+		}
+	}
+	return err
+}
+
+// variableJSON takes an unquoted no or off as false, since a string would be true, and keeps a date as it is spelled.
+func variableJSON(node *yaml.Node) ([]byte, error) {
+	var v any
+	var on bool
+	switch {
+	case node.Tag == "!!timestamp":
+		v = node.Value
+	case node.Tag == "!!str" && node.Style == 0 && len(node.Value) > 1 && node.Decode(&on) == nil:
+		v = on
+	default:
+		if err := node.Decode(&v); err != nil {
+			return nil, err
+		}
+	}
+	return json.Marshal(v)
 }

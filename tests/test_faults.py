@@ -247,6 +247,16 @@ def test_a_bomb_is_refused_in_little_memory(binary, tmp_path, opening, filling, 
     assert peak < 256
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="peak memory has other units elsewhere")
+def test_workers_take_turns_at_huge_spans(binary, tmp_path):
+    text = 'Some "words" here.\n' * 800_000
+    spans = [span for n in range(6) for span in chat([user(f"{n} {text}"), assistant("A")], trace=n + 1)]
+    (tmp_path / "huge").write_text("".join(json.dumps(otlp.request([span])) + "\n" for span in spans))
+    status, _, peak = peak_memory(binary, tmp_path / "huge", "--out", tmp_path / "out", "--memory", "256MiB")
+    assert status == 0
+    assert peak < 1.5 * 256
+
+
 def test_tasks_check_their_job_and_may_all_be_run_again(cli, tmp_path):
     out = "--out", tmp_path / "out"
     assert "run the prepare stage first" in cli("stage", "publish", DEMO, *out, status=1).stderr

@@ -50,8 +50,10 @@ type Config struct {
 const (
 	// DefaultMemory is the memory budget when none is given.
 	DefaultMemory = 1 << 30
-	// workerMemory is what a worker may need at its worst. The budget bounds how many run.
+	// workerMemory is what a worker may need at its worst, on spans of ordinary size. The budget bounds how many run.
 	workerMemory = 96 << 20
+	// spanCopies is about how many times over a span is held on its way to columns, pages and lines.
+	spanCopies = 10
 )
 
 // A Job is a Config with its files listed and shared out among the read tasks.
@@ -76,8 +78,8 @@ const WorkSuffix = ".otela-prep"
 func List(ctx context.Context, inputs []string, output string) ([]ingest.File, error) {
 	realOutput := ingest.RealPath(output)
 	return ingest.List(ctx, inputs, func(dir string) bool {
-		return strings.HasSuffix(dir, WorkSuffix) || IsDataset(dir) ||
-			output != "" && !slices.Contains(inputs, dir) && ingest.RealPath(dir) == realOutput
+		realDir := ingest.RealPath(dir)
+		return strings.HasSuffix(realDir, WorkSuffix) || IsDataset(dir) || output != "" && !slices.Contains(inputs, dir) && realDir == realOutput
 	})
 }
 

@@ -107,13 +107,16 @@ func (o *orderer) cut(dir string, p *Plan) error {
 			if err = list.Close(); err == nil {
 				list, err = spill.CreateList(partPlan(dir, p.Parts()))
 			}
-			if p.Weights = append(p.Weights, 0); err != nil {
+			if p.Weights, p.Largest = append(p.Weights, 0), append(p.Largest, 0); err != nil {
 				return err
 			}
 		}
 		copy(position[:], at)
 		t.read(c)
 		p.Weights[p.Parts()-1] += int64(t.weight)
+		for _, ref := range t.refs {
+			p.Largest[p.Parts()-1] = max(p.Largest[p.Parts()-1], int64(ref.Size))
+		}
 		o.record = append(o.record[:0], c...)
 		list.Add(o.record)
 		return o.ctx.Err()

@@ -15,6 +15,7 @@ import (
 // A Plan is what the input held, and how many parts it makes.
 type Plan struct {
 	Weights      []int64 // of each part, about its bytes
+	Largest      []int64 // of each part, the bytes of its largest fragment
 	Inputs       []spec.Input
 	Ignored      int64 // records that belong to no span
 	Rejects      int64

@@ -6,12 +6,14 @@ import (
 	"path/filepath"
 	"strings"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/otela-prep/otela-prep/internal/normalize"
 	"github.com/otela-prep/otela-prep/internal/spill"
 	"github.com/otela-prep/otela-prep/internal/tree"
 )
 
-// A PartWriter makes files of one part after another. Each worker has its own.
+// A PartWriter makes files of one part after another. Each worker has its own, and may take a new one between parts.
 type PartWriter interface {
 	// Begin starts a part, whose files go in dir.
 	Begin(part int, dir string) error
@@ -30,18 +32,21 @@ func (j *Job) Write(ctx context.Context, p *Plan, first, end int, newWriter func
 		total += weight
 	}
 	count := j.Counter("write", total)
+	budget := semaphore.NewWeighted(j.Memory)
 	return Parallel(ctx, j.Workers, first, end, func() func(context.Context, int) error {
-		w, loader := newWriter(), &tree.Loader{
-			Normalizer: normalize.New(j.Mapping),
-			Blobs:      &spill.Blobs{Path: func(task int) string { return filepath.Join(j.taskDir("read", task), fragmentsFile) }},
-		}
+		w, loader := newWriter(), j.newLoader()
 		return func(ctx context.Context, part int) error {
 			if j.isDone("write", part) {
 				count(p.Weights[part])
 				return nil
 			}
-			defer loader.Blobs.Close()
-			return j.attempt("write", part, func(dir string) (any, error) {
+			// A part with a huge span takes the place of several workers, and must not leave its buffers behind.
+			need := max(workerMemory, spanCopies*p.Largest[part])
+			if err := budget.Acquire(ctx, min(need, j.Memory)); err != nil {
+				return err
+			}
+			defer budget.Release(min(need, j.Memory))
+			err := j.attempt("write", part, func(dir string) (any, error) {
 				err := w.Begin(part, dir)
 				if err == nil {
 					err = j.writePart(ctx, part, loader, w, count)
@@ -49,8 +54,19 @@ func (j *Job) Write(ctx context.Context, p *Plan, first, end int, newWriter func
 				result, endErr := w.End()
 				return result, cmp.Or(err, endErr)
 			})
+			if loader.Blobs.Close(); need > workerMemory {
+				w, loader = newWriter(), j.newLoader()
+			}
+			return err
 		}
 	})
+}
+
+func (j *Job) newLoader() *tree.Loader {
+	return &tree.Loader{
+		Normalizer: normalize.New(j.Mapping),
+		Blobs:      &spill.Blobs{Path: func(task int) string { return filepath.Join(j.taskDir("read", task), fragmentsFile) }},
+	}
 }
 
 func (j *Job) writePart(ctx context.Context, part int, loader *tree.Loader, w PartWriter, count func(int64)) error {

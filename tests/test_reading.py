@@ -91,6 +91,13 @@ def test_dropped_attributes(convert, lost):
     assert "OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT" in out.summary
 
 
+@pytest.mark.parametrize("evicted", [0, 1, 2])
+def test_dropped_attributes_that_an_export_does_not_count(convert, evicted):
+    kind, *rest = openinference([system("Rules"), *[QUESTION, ANSWER] * 31, QUESTION], ANSWER).items()
+    out = convert([span(dict([kind, *rest[evicted:]]))])
+    assert out.dropped == ({"attributes_dropped": 1} if evicted else {})
+
+
 def test_the_providers_payloads_make_up_for_dropped_attributes(convert):
     payloads = {
         "input.value": json.dumps({"messages": [system("Rules"), QUESTION]}),

@@ -111,6 +111,10 @@ func (r *reader) setText(t *Text, from *side, text, value field) {
 	}
 }
 
+// nearLimit is about the SDKs' default limit of 128 attributes. A backend's export does not say how many were dropped,
+// and moves a few to columns.
+const nearLimit = 120
+
 // setCall settles what the model saw and said.
 func (r *reader) setCall() {
 	s, input, output := r.span, &r.sides[in], &r.sides[out]
@@ -118,7 +122,7 @@ func (r *reader) setCall() {
 	if hasPieces(s.Request) {
 		s.Request = dialect.Join(slices.Clone(s.Request)) // the rows may be the same memory
 	}
-	if s.Raw.Dropped.Attrs > 0 && (!input.payload || !output.payload) {
+	if s.Raw.Dropped.Attrs > 0 && (!input.payload || !output.payload) || input.doubtful && len(r.attrs) >= nearLimit {
 		s.Flaw = reason.AttributesDropped
 	}
 	if s.Flaw == "" && r.hasCutMessage() {

@@ -167,6 +167,16 @@ def test_exact_duplicates(convert):
     assert (calls.counts["examples"], calls.dropped, replies(calls)) == (3, {"duplicate": 3}, ["", "Found", "Other"])
 
 
+@pytest.mark.parametrize(
+    ("where", "kept"),
+    [("scores.ok == true", ["1"]), ('false == scores["ok"]', ["2"]), ("scores.ok != false", ["1", "3"])],
+)
+def test_scores_that_are_true_or_false(convert, tmp_path, where, kept):
+    scores = tmp_path / "scores.csv"
+    scores.write_text(f"trace_id,ok\n{1:032x},true\n{2:032x},false\n")
+    assert replies(convert([call(str(n), trace=n) for n in (1, 2, 3)], "--scores", scores, "--where", where)) == kept
+
+
 def test_a_call_a_line_without_a_tokenizer(convert):
     shots = [user("Q0"), assistant("A0")]
     spans = chat([*shots, user("Q1"), assistant("A1"), user("Q2"), assistant("A2")])[1:]

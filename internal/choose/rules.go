@@ -53,7 +53,7 @@ var unknownName = regexp.MustCompile(`^(?:unknown name|type \S+ has no field) (\
 
 func (r *Rules) compile(name, label, source string) (*rule, error) {
 	r.usesAttributes = r.usesAttributes || strings.Contains(source, "attributes")
-	program, err := expr.Compile(source, expr.Env(&call{}), expr.AsBool(), expr.Timezone("UTC"), expr.DisableBuiltin("now"), expr.DisableBuiltin("duration"), expr.Patch(missingIsFalse{}))
+	program, err := expr.Compile(source, expr.Env(&call{}), expr.AsBool(), expr.Timezone("UTC"), expr.DisableBuiltin("now"), expr.DisableBuiltin("duration"), expr.Patch(missingIsFalse{}), expr.Patch(truthIsOne{}))
 	if err == nil {
 		return &rule{name, label, program}, nil
 	}
@@ -88,6 +88,26 @@ func (missingIsFalse) Visit(node *ast.Node) {
 	for _, operand := range []ast.Node{comparison.Left, comparison.Right} {
 		if member, ok := operand.(*ast.MemberNode); ok && member.Type() != nil && member.Type().Kind() == reflect.Interface {
 			ast.Patch(node, &ast.BinaryNode{Operator: "&&", Left: &ast.BinaryNode{Operator: "!=", Left: member, Right: &ast.NilNode{}}, Right: *node})
+		}
+	}
+}
+
+// truthIsOne lets a score that was given as true or false, and so is 1 or 0, be compared with those words.
+type truthIsOne struct{}
+
+func (truthIsOne) Visit(node *ast.Node) {
+	comparison, ok := (*node).(*ast.BinaryNode)
+	if !ok || comparison.Operator != "==" && comparison.Operator != "!=" {
+		return
+	}
+	for _, sides := range [][2]*ast.Node{{&comparison.Left, &comparison.Right}, {&comparison.Right, &comparison.Left}} {
+		member, isMember := (*sides[0]).(*ast.MemberNode)
+		if truth, isTruth := (*sides[1]).(*ast.BoolNode); isMember && isTruth && member.Node.String() == "scores" {
+			number := &ast.IntegerNode{}
+			if truth.Value {
+				number.Value = 1
+			}
+			ast.Patch(sides[1], number)
 		}
 	}
 }

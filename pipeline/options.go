@@ -103,6 +103,7 @@ func (o *Options) settle() error {
 		errs = append(errs, oneOf("tensor-tables", &table, withTensors...))
 	}
 	for _, kept := range o.Keep {
+		kept = cmp.Or(kept, `""`)
 		errs = append(errs, oneOf("keep", &kept, keepable...))
 	}
 	o.TensorTables = slices.DeleteFunc(withTensors, func(name string) bool { return !slices.Contains(o.TensorTables, name) })
@@ -124,6 +125,7 @@ func (o *Options) checkTogether() error {
 	}{
 		{len(o.Inputs) == 0, "no input was given"},
 		{o.Out == "", "--out is needed: the folder to write the dataset to"},
+		{o.Out == "-" || strings.Contains(o.Out, "://"), "--out must be a folder on a file system; to upload the dataset, copy it afterwards"},
 		{o.MaxLength < 0 || o.Workers < 0 || o.Memory < 0 || o.ShardSize < 0, "--max-length, --workers, --memory and --shard-size must not be negative"},
 		{o.Pack && o.MaxLength == 0, "--pack needs --max-length"},
 		{o.Tokenizer == "" && (o.MaxLength > 0 || o.ChatTemplate != "" || len(o.TemplateVars) > 0 || o.Unit == "message"),

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
@@ -129,6 +130,9 @@ func (r *run) join() error {
 }
 
 func (r *run) finish(keepWork bool) {
+	if _, err := os.Stat(r.workDir()); errors.Is(err, fs.ErrNotExist) {
+		keepWork = false // the run failed before it had any
+	}
 	if !keepWork {
 		_ = os.RemoveAll(r.workDir())
 	}

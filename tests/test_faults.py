@@ -270,3 +270,11 @@ def test_tasks_check_their_job_and_may_all_be_run_again(cli, tmp_path):
     assert cli("stage", "publish", DEMO, *out).stdout == cli("stage", "publish", DEMO, *out).stdout
     assert "--overwrite" in cli("stage", "publish", DEMO, *out, "--seed", 1, status=1).stderr
     cli("verify", tmp_path / "out")
+
+
+def test_verify_survives_a_negative_count(prepare, cli):
+    out = prepare(DEMO, "--tokenizer", "bytes")
+    for file in out.manifest["files"]:
+        file["rows"] = -1
+    (out.path / "manifest.json").write_text(json.dumps(out.manifest))
+    assert "is damaged" in cli("verify", out.path, status=1).stderr

@@ -79,3 +79,35 @@ def test_export_to_standard_output_keeps_what_the_file_had(binary, cli, tmp_path
     with (tmp_path / "all").open("a") as file:
         subprocess.run([binary, *command, "/dev/stdout"], stdout=file, check=True)
     assert (tmp_path / "all").read_text("utf-8") == "earlier\n" + cli(*command, "-").stdout
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        [DEMO, "--out", "s3://bucket/data"],
+        [DEMO, "--out", "-"],
+        [DEMO, "--out", "data", "--work-dir", "gs://bucket/work"],
+        ["export", DEMO, "--format", "otel", "--out", "s3://bucket/a.json"],
+        ["collect", "--port", "0", "--timeout", "1", "--out", "s3://bucket/traces"],
+    ],
+)
+def test_a_url_is_no_place_to_write(cli, tmp_path, arguments):
+    assert "on a file system" in cli(*arguments, cwd=tmp_path, status=2).stderr
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_mistyped_command_is_not_taken_for_an_input(cli, tmp_path):
+    assert "did you mean inspect?" in cli("inspct", "data", cwd=tmp_path, status=2).stderr
+
+
+def test_a_read_only_dataset_is_refused_before_any_work(cli, tmp_path):
+    cli(DEMO, "--out", tmp_path / "out")
+    (tmp_path / "out" / "tables").chmod(0o555)
+    assert "tables is read-only" in cli(DEMO, "--out", tmp_path / "out", "--overwrite", status=1).stderr
+    assert [f.name for f in tmp_path.iterdir()] == ["out"]
+
+
+def test_an_input_that_cannot_be_listed_leaves_nothing_behind(cli, tmp_path):
+    (tmp_path / "loop").symlink_to("loop")
+    cli(tmp_path / "loop", "--out", tmp_path / "out", status=1)
+    assert [f.name for f in tmp_path.iterdir()] == ["loop"]

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
@@ -63,7 +64,7 @@ func (c *collectFlags) check(cmd *cobra.Command) (err error) {
 	switch {
 	case c.Dir == "":
 		return usagef("--out is needed: the folder to add trace files to")
-	case stage.IsDataset(c.Dir) || strings.HasSuffix(c.Dir, stage.WorkSuffix):
+	case stage.IsDataset(c.Dir) || strings.HasSuffix(filepath.Clean(c.Dir), stage.WorkSuffix):
 		return usagef("%s is output of otela-prep, where traces would not be read; choose another --out", c.Dir)
 	case cmd.Flags().Changed("command") && strings.TrimSpace(c.command) == "":
 		return usagef("--command is empty")
@@ -79,7 +80,7 @@ func (c *collectFlags) check(cmd *cobra.Command) (err error) {
 			return usagef("--allow-origin: %w", err)
 		}
 	}
-	return nil
+	return checkLocal("--out", c.Dir)
 }
 
 func (c *collectFlags) run(cmd *cobra.Command) error {

@@ -78,7 +78,7 @@ func (e *exportFlags) run(cmd *cobra.Command, inputs []string) error {
 			cmd.PrintErrln("otela-prep:", inspect.SafeLine(text))
 		}
 	}
-	if err := cmp.Or(e.connect(), e.o.Check(), e.compile()); err != nil {
+	if err := cmp.Or(checkLocal("--out", e.o.Out), e.connect(), e.o.Check(), e.compile()); err != nil {
 		return usageError{err}
 	}
 	if e.scores != "" {

@@ -46,6 +46,9 @@ func (r *readFlags) start(cmd *cobra.Command, inputs []string) (stage.Config, *p
 	if len(inputs) == 0 {
 		c.Inputs = r.config.Inputs
 	}
+	if err := checkLocal("--work-dir", c.WorkDir); err != nil {
+		return c, nil, err
+	}
 	if c.Workers < 0 {
 		return c, nil, usagef("--workers must not be negative")
 	} else if c.Workers > 0 {
@@ -58,6 +61,14 @@ func (r *readFlags) start(cmd *cobra.Command, inputs []string) (stage.Config, *p
 	bar := newProgressBar(r.quiet)
 	c.Progress = bar.update
 	return c, bar, nil
+}
+
+// checkLocal refuses a URL as a place to write, which would otherwise make a folder called s3: and seem to succeed.
+func checkLocal(name, path string) error {
+	if strings.Contains(path, "://") {
+		return usagef("%s must be a path on a file system, not a URL", name)
+	}
+	return nil
 }
 
 func flagNames(flags *pflag.FlagSet) (names []string) {

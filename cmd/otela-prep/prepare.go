@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 
 	"github.com/spf13/cobra"
 
@@ -24,12 +25,15 @@ Exit status: 0 done; 1 failed, nothing published; 2 wrong usage; 3 published, bu
   otela-prep traces/ --out data --tokenizer Qwen/Qwen3-8B --max-length 16384 --pack --validation 0.02
   otela-prep traces/ --out data --tokenizer bytes --where 'trace.errors == 0 && scores.helpful >= 0.8'
   otela-prep inspect data --example 0`,
-		Args: cobra.ArbitraryArgs,
+		Args: cobra.ArbitraryArgs, SuggestionsMinimumDistance: 2,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 && cmd.Flags().NFlag() == 0 {
 				cmd.SetOut(cmd.ErrOrStderr())
 				_ = cmd.Help()
 				return exitUsage
+			}
+			if err := checkCommand(cmd, args); err != nil {
+				return err
 			}
 			o, bar, err := job.options(cmd, args)
 			if err != nil {
@@ -44,6 +48,19 @@ Exit status: 0 done; 1 failed, nothing published; 2 wrong usage; 3 published, bu
 	}
 	job.register(cmd)
 	return cmd
+}
+
+// checkCommand notices a first argument that is no input, but a command mistyped.
+func checkCommand(root *cobra.Command, args []string) error {
+	if len(args) == 0 || root.Flags().Changed("out") {
+		return nil
+	}
+	if _, err := os.Stat(args[0]); err != nil {
+		if near := root.SuggestionsFor(args[0]); len(near) > 0 {
+			return usagef("%s is neither a command nor a file; did you mean %s?", args[0], near[0])
+		}
+	}
+	return nil
 }
 
 // jobFlags are the flags of the main job.

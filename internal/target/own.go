@@ -1,6 +1,7 @@
 package target
 
 import (
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -23,22 +24,28 @@ var ownFiles = regexp.MustCompile(strings.NewReplacer(
 // isLitter reports whether a file or folder is one that nobody will miss.
 func isLitter(name string) bool { return name == stage.WorkSuffix || name == ".DS_Store" }
 
-// stranger returns the path of something in the folder that a dataset would not have, or "".
-func stranger(dir string) (found string, err error) {
-	err = filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
-		name, _ := filepath.Rel(dir, path)
+// checkReplaceable fails if the dataset has a file that is not ours, or a folder that its owner has protected.
+func (t *Target) checkReplaceable() error {
+	return filepath.WalkDir(t.dir, func(path string, entry fs.DirEntry, err error) error {
+		name, _ := filepath.Rel(t.dir, path)
 		switch {
 		case err != nil:
 			return err
-		case entry.IsDir() && path != dir && isLitter(entry.Name()):
+		case name == stage.WorkSuffix:
 			return fs.SkipDir
-		case entry.IsDir(), isLitter(entry.Name()), ownFiles.MatchString(filepath.ToSlash(name)):
-			return nil
+		case entry.IsDir():
+			if info, err := entry.Info(); err == nil && info.Mode()&0o200 == 0 {
+				return fmt.Errorf("%s is read-only; make it writable, or choose another --out", filepath.Join(t.name, name))
+			}
+		case !isLitter(entry.Name()) && !ownFiles.MatchString(filepath.ToSlash(name)):
+			return t.errForeign(name)
 		}
-		found = name
-		return fs.SkipAll
+		return nil
 	})
-	return found, err
+}
+
+func (t *Target) errForeign(name string) error {
+	return fmt.Errorf("%s holds %s, which is not part of the dataset; move it away, or choose another --out", t.name, name)
 }
 
 // Holds reports whether path is in the dataset's folder, or is that folder.

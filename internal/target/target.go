@@ -120,15 +120,10 @@ func (t *Target) check() error {
 		return fmt.Errorf("%s is not empty, and is not a dataset that --overwrite may replace; choose another --out", t.name)
 	case !t.overwrite:
 		return fmt.Errorf("%s already holds a dataset; give --overwrite to replace it", t.name)
+	case foreign >= 0:
+		return t.errForeign(entries[foreign].Name())
 	}
-	name, err := stranger(t.dir)
-	if foreign >= 0 {
-		name = entries[foreign].Name()
-	}
-	if name != "" {
-		return fmt.Errorf("%s holds %s, which is not part of the dataset; move it away, or choose another --out", t.name, name)
-	}
-	return err
+	return t.checkReplaceable()
 }
 
 // WorkDir returns the folder for work files when the user names none.

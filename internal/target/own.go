@@ -68,7 +68,7 @@ func resolve(path string) string {
 		if resolved, err := filepath.EvalSymlinks(path); err == nil {
 			return filepath.Join(resolved, rest)
 		}
-		dir, name := filepath.Split(strings.TrimRight(path, "/"+separator))
+		dir, name := filepath.Split(strings.TrimRight(filepath.FromSlash(path), separator))
 		if name == "" {
 			break
 		}

@@ -60,7 +60,7 @@ print("ready", flush=True); exit(40 + signal.sigwait(wanted))"""
 
 
 def test_a_second_signal_kills(collect):
-    script = "trap 'echo no' TERM; echo ready; for i in $(seq 100); do sleep 1; done"
+    script = "trap 'echo no' TERM; echo ready; while [ $((i += 1)) -lt 100 ]; do sleep 1; done"
     with running([*collect, script]) as process:
         process.terminate()
         assert process.stdout.readline() == "no\n"

@@ -94,6 +94,9 @@ func (j *otelaFlags) run(
 	}
 	j.o.Stage = c
 	j.o.Stage.Output = args[len(args)-1]
+	if err := checkLocal("OUT", j.o.Stage.Output); err != nil {
+		return nil, err
+	}
 	if err := check(&j.o); err != nil {
 		return nil, usageError{err}
 	}

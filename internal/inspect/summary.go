@@ -122,7 +122,7 @@ func (s *summary) warnings() {
 		s.line("  %7s  tokens are repeated context, because the chat template rewrites earlier turns; --merge always renders each conversation once, in a context that the model did not see", humanize.Comma(repeated))
 	}
 	if rules := ByCount(s.Stats.Redactions); redacted > 0 {
-		s.line("  %7s  values were redacted (%s)", humanize.Comma(redacted), strings.Join(rules[:min(len(rules), shown)], ", "))
+		s.line("  %7s  redacted (%s)", humanize.Comma(redacted), strings.Join(rules[:min(len(rules), shown)], ", "))
 		if s.Options["redact_tables"] != true {
 			s.line("           Warning: the tables still hold them; --redact-tables redacts those too")
 		}
@@ -134,7 +134,7 @@ func (s *summary) warnings() {
 		}
 	}
 	if len(skipped) > 0 {
-		s.line("  %7s  files were skipped, since they are not traces: %s", humanize.Comma(s.Counts.SkippedFiles), strings.Join(skipped, ", "))
+		s.line("  %7s  skipped, as not traces: %s", humanize.Comma(s.Counts.SkippedFiles), strings.Join(skipped, ", "))
 	}
 }
 

@@ -31,6 +31,7 @@ func (c *Cursor) Ref() Ref { return Ref{c.Int(), c.Int(), c.Int(), c.Int()} }
 func AppendBlob(dst, blob []byte) []byte {
 	if len(blob) >= compressFrom {
 		dst = Grow(dst, s2.MaxEncodedLen(len(blob)))
+		//nolint:staticcheck // s2 comes with the module that gives us zstd; its successor is one more
 		if packed := s2.Encode(dst[len(dst):cap(dst)], blob); len(packed) < len(blob) {
 			return dst[:len(dst)+len(packed)]
 		}

@@ -77,6 +77,8 @@ func TestText(t *testing.T) {
 	}
 }
 
+var countsAllocations = true
+
 func TestOrdinaryTextIsKeptWithoutAllocation(t *testing.T) {
 	r := redactor(t, Options{PII: true})
 	for _, s := range kept {
@@ -84,7 +86,7 @@ func TestOrdinaryTextIsKeptWithoutAllocation(t *testing.T) {
 			r.Reset()
 			if got := r.Text(s); got != s {
 				t.Errorf("got %s\nwant %s", got, s)
-			} else if n := testing.AllocsPerRun(50, func() { r.Text(s) }); n > 0 {
+			} else if n := testing.AllocsPerRun(50, func() { r.Text(s) }); n > 0 && countsAllocations {
 				t.Errorf("%s: %v allocations", s, n)
 			}
 		}

@@ -7,10 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/otela-prep/otela-prep/internal/choose"
 	"github.com/otela-prep/otela-prep/internal/normalize"
@@ -69,11 +67,7 @@ func (r *run) compile() (err error) {
 	if r.rules, err = choose.Compile(r.Where, r.Tags); err != nil || r.Redact == "none" {
 		return err
 	}
-	options := redact.Options{PII: r.Redact == "pii"}
-	for _, name := range slices.Sorted(maps.Keys(r.RedactPatterns)) {
-		options.Patterns = append(options.Patterns, redact.Pattern{Name: name, Regexp: r.RedactPatterns[name]})
-	}
-	r.redaction, err = redact.New(options)
+	r.redaction, err = redact.New(redact.Options{PII: r.Redact == "pii", Patterns: redact.Patterns(r.RedactPatterns)})
 	return err
 }
 

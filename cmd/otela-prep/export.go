@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"os"
 	"os/signal"
 	"slices"
@@ -126,11 +125,7 @@ func (e *exportFlags) compile() (err error) {
 	if e.o.Rules, err = choose.Compile(e.where, e.config.Tags); err != nil || e.redact == "none" {
 		return err
 	}
-	options := redact.Options{PII: e.redact == "pii"}
-	for _, name := range slices.Sorted(maps.Keys(patterns)) {
-		options.Patterns = append(options.Patterns, redact.Pattern{Name: name, Regexp: patterns[name]})
-	}
-	e.o.Redaction, err = redact.New(options)
+	e.o.Redaction, err = redact.New(redact.Options{PII: e.redact == "pii", Patterns: redact.Patterns(patterns)})
 	return err
 }
 

@@ -6,6 +6,7 @@ package redact
 
 import (
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 
@@ -18,6 +19,14 @@ const maxPasses = 8
 
 // A Pattern is a user's rule. If Regexp has a capture group, only group 1 is replaced.
 type Pattern struct{ Name, Regexp string }
+
+// Patterns returns expressions in order of their names, since the order of rules breaks ties between them.
+func Patterns(byName map[string]string) (patterns []Pattern) {
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		patterns = append(patterns, Pattern{name, byName[name]})
+	}
+	return patterns
+}
 
 // Options say what to find besides secrets.
 type Options struct {

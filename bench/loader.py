@@ -21,15 +21,16 @@ sys.path.insert(0, str(ROOT / "python"))
 import otela_prep  # noqa: E402
 from otela_prep.tokens import Tokens  # noqa: E402
 
-# What an item is: the flags that make it so, and the batch size.
+# What an item is: the flags that make it so, the batch size, and whether a batch is one row with no padding.
 CASES = {
-    "conversation": ([], 8),
-    "pack of 32,768": (["--pack", "--max-length", "32768"], 4),
-    "message": (["--unit", "message"], 128),
+    "conversation": ([], 8, False),
+    "conversation, padding-free": ([], 8, True),
+    "pack of 32,768": (["--pack", "--max-length", "32768"], 4, True),
+    "message": (["--unit", "message"], 128, False),
 }
 
 
-def rate(tokens: Tokens, total: int, *, stream: bool, batch_size: int, workers: int) -> float:
+def rate(tokens: Tokens, total: int, *, stream: bool, batch_size: int, padding_free: bool, workers: int) -> float:
     dataset: Any = tokens.stream(batch_size=batch_size) if stream else tokens
     loader = DataLoader(
         dataset,
@@ -37,7 +38,7 @@ def rate(tokens: Tokens, total: int, *, stream: bool, batch_size: int, workers: 
         shuffle=not stream,
         num_workers=workers,
         persistent_workers=workers > 0,
-        collate_fn=tokens.collator(),
+        collate_fn=tokens.collator(padding_free=padding_free),
     )
     times = []
     for _ in range(3):
@@ -62,7 +63,7 @@ def main() -> None:
             subprocess.run(generate, check=True, stdout=subprocess.DEVNULL)
         print("| Item | Mean tokens | Batch | Open, ms | Map-style | In a worker | Stream | In a worker |")
         print("|---|---|---|---|---|---|---|---|")
-        for name, (flags, batch_size) in CASES.items():
+        for name, (flags, batch_size, padding_free) in CASES.items():
             make = [args.binary, traces, "--out", out, "--tokenizer", args.tokenizer, "--overwrite", "--quiet"]
             subprocess.run([*make, *flags], check=True)
             start = time.perf_counter()
@@ -70,7 +71,7 @@ def main() -> None:
             tokens = data.tokens()
             opening, total = time.perf_counter() - start, data.manifest["counts"]["tokens"]
             rates = [
-                rate(tokens, total, stream=stream, batch_size=batch_size, workers=workers)
+                rate(tokens, total, stream=stream, batch_size=batch_size, padding_free=padding_free, workers=workers)
                 for stream in (False, True)
                 for workers in (0, 1)
             ]

@@ -144,6 +144,22 @@ def test_a_collator_refuses_what_would_mix_examples(packed, plain):
         plain.collator(return_seq_idx=True)
 
 
+@pytest.mark.parametrize(
+    ("items", "cause"),
+    [
+        ([], "one item or more"),
+        ({"input_ids": [1], "labels": [1]}, "give the DataLoader a batch_size"),
+        ([{"input_ids": [[1, 2]]}], r"shape \(1, 2\)"),
+        ([{"input_ids": [1, 2], "labels": [2]}, {"input_ids": [3], "labels": [2, 3]}], r"\[1, 2\] labels"),
+        ([{"input_ids": [1, 2], "seq_lengths": [1, 2]}, {"input_ids": [3, 4], "seq_lengths": [1]}], "seq_lengths"),
+        ([{"input_ids": [1, 2, 3], "position_ids": [5, 0, 1]}], "position_ids"),
+    ],
+)
+def test_a_collator_refuses_items_that_do_not_line_up(plain, items, cause):
+    with pytest.raises(ValueError, match=cause):
+        plain.collator(padding_free=True)(items)
+
+
 def test_messages_join_their_table(prepare, tmp_path):
     traces = write_spans(tmp_path, [call(0, "héllo", "there"), call(1, "", "nothing was said"), call(2, "a", "b")])
     data = otela_prep.open(prepare(traces, "--tokenizer", "bytes", "--unit", "message").path)

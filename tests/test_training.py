@@ -83,6 +83,23 @@ def test_loss_falls(project, cli, heading, pack):
     assert sum((batch["labels"] == examples.pad_token_id).sum() for batch in batches) == size["examples"]
 
 
+@pytest.mark.parametrize("pack", [True, False])
+@pytest.mark.parametrize("heading", ["Trainer", "SFTTrainer"])
+def test_workers_train_the_same_model(project, cli, heading, pack):
+    flags = ["--pack", "--max-length", 400] if pack else []
+    cli(write_calls(project / "traces", 12), "--out", "data", "--tokenizer", MODEL, "--validation", 0.3, *flags)
+
+    def losses(workers):
+        scope = {}
+        code = recipe(heading).replace("batch_size=1", "batch_size=2")
+        exec(code.replace("num_train_epochs=3", f"num_train_epochs=2, dataloader_num_workers={workers}"), scope)
+        assert scope["trainer"].get_train_dataloader().num_workers == workers
+        return [entry["eval_loss"] for entry in scope["trainer"].state.log_history if "eval_loss" in entry]
+
+    first, second = losses(0)
+    assert losses(2) == [first, second]
+
+
 @pytest.mark.parametrize("attention", ["sdpa", "eager"])
 def test_packed_loss_equals_unpacked_loss(project, prepare, attention):
     traces = write_calls(project / "traces", 9)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from otela_prep._batch import lengths
 from otela_prep._extras import require
 from otela_prep._files import Array
-from otela_prep.collate import _lengths
 
 _BATCH_TOKENS = 1 << 20  # how many are in memory while the file is written
 
@@ -52,6 +52,6 @@ def _batches(items: Iterable[dict[str, Array]]) -> Iterator[list[dict[str, Array
 
 
 def _column(batch: list[dict[str, Array]], name: str) -> pa.ListArray:
-    rows = [_lengths(item["position_ids"]) if name == "seq_lengths" else item[name] for item in batch]
+    rows = [lengths(item["position_ids"]) if name == "seq_lengths" else item[name] for item in batch]
     offsets = np.cumsum([0, *map(len, rows)], dtype=np.int32)
     return pa.ListArray.from_arrays(offsets, np.concatenate(rows, dtype=np.int32))

@@ -21,6 +21,8 @@ class LazySequence(Sequence[T]):
 
     def __getitem__(self, index: int | slice) -> T | list[T]:
         size = len(self)
+        if type(index) is int and 0 <= index < size:  # the fast path
+            return self._read(index)
         if isinstance(index, slice):
             return [self._read(i) for i in range(*index.indices(size))]
         index = operator.index(index)

@@ -17,6 +17,8 @@ from otela_prep._files import Array
 if TYPE_CHECKING:
     from otela_prep.tokens import Tokens
 
+_LOOKED_UP_AT_ONCE = 1024  # places in the order; the items themselves are read one at a time
+
 
 @dataclass(frozen=True)
 class _Plan:
@@ -52,14 +54,18 @@ class _Order:
         sizes = np.diff(firsts)
         self._windows = np.array_split(self._shuffled(np.arange(len(sizes)), 0), -(-len(sizes) // plan.window))
         self._starts = np.cumsum([0, *(sizes[shards].sum() for shards in self._windows)])
-        self._start, self._indexes = 0, np.arange(0)
+        self._window, self._indexes = -1, np.arange(0)
 
-    def __getitem__(self, place: int) -> int:
-        if not 0 <= place - self._start < len(self._indexes):
-            window = int(np.searchsorted(self._starts, place, side="right")) - 1
-            ranges = [np.arange(self._firsts[shard], self._firsts[shard + 1]) for shard in self._windows[window]]
-            self._start, self._indexes = int(self._starts[window]), self._shuffled(np.concatenate(ranges), 1 + window)
-        return int(self._indexes.item(place - self._start))
+    def at(self, places: Array) -> list[int]:
+        """Return the indexes of the items at some places."""
+        indexes: list[int] = []
+        windows = np.searchsorted(self._starts, places, side="right") - 1
+        for run in np.split(np.arange(len(places)), np.flatnonzero(np.diff(windows)) + 1):
+            if (window := int(windows[run[0]])) != self._window:
+                ranges = [np.arange(self._firsts[shard], self._firsts[shard + 1]) for shard in self._windows[window]]
+                self._window, self._indexes = window, self._shuffled(np.concatenate(ranges), 1 + window)
+            indexes += self._indexes[places[run] - self._starts[window]].tolist()
+        return indexes
 
     def _shuffled(self, values: Array, purpose: int) -> Array:
         if self._plan.shuffle:
@@ -123,13 +129,14 @@ class TokenStream(IterableDataset[dict[str, Array]]):
             return
         order = _Order(self._tokens._firsts, plan, cursor.epoch)
         while True:
-            batches, rest = divmod(cursor.taken, plan.batch_size)
-            turn = (batches * workers + worker) * plan.batch_size + rest
-            if turn >= share:
+            batches, rest = np.divmod(cursor.taken + np.arange(_LOOKED_UP_AT_ONCE, dtype=np.int64), plan.batch_size)
+            turns = (batches * workers + worker) * plan.batch_size + rest
+            if turns[0] >= share:
                 return
-            item = self._tokens._read(order[(turn * plan.world_size + self._rank) % total])
-            cursor.taken += 1
-            yield item
+            for index in order.at((turns[turns < share] * plan.world_size + self._rank) % total):
+                item = self._tokens._read(index)
+                cursor.taken += 1
+                yield item
 
     def state_dict(self) -> dict[str, Any]:
         """Return the place in the epoch. Ranks that are in step have the same state."""

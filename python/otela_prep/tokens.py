@@ -13,10 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from otela_prep import _hf
+from otela_prep._batch import IGNORED, positions
 from otela_prep._extras import require
 from otela_prep._files import Array, Shards, read_parquet, select
 from otela_prep._sequence import LazySequence
-from otela_prep.collate import _IGNORED, Collator, _positions
+from otela_prep.collate import Collator
 
 if TYPE_CHECKING:
     from otela_prep.stream import TokenStream
@@ -48,16 +49,18 @@ class Tokens(LazySequence[dict[str, Array]]):
         shard, row = self._shards[number], index - self._firsts[number]
         first, last = shard["packs"][row : row + 2].tolist() if self.packed else (row, row + 1)
         offsets = shard["offsets"]
-        tokens = slice(offsets.item(first), offsets.item(last))
+        start, end = offsets.item(first), offsets.item(last)
 
-        ids = shard["input_ids"][tokens].astype(np.int64)
+        ids = shard["input_ids"][start:end].astype(np.int64)
         if self._messages:
-            return {"input_ids": ids, "attention_mask": np.ones_like(ids)}
-        labels = np.where(shard["loss_mask"][tokens].view(np.bool_), ids, _IGNORED)
+            ones = np.empty(end - start, np.int64)
+            ones.fill(1)  # np.ones takes as long as all the rest of a short item
+            return {"input_ids": ids, "attention_mask": ones}
+        labels = np.where(shard["loss_mask"][start:end].view(np.bool_), ids, IGNORED)
         if not self.packed:
             return {"input_ids": ids, "labels": labels}
-        labels[offsets[first:last] - tokens.start] = _IGNORED
-        return {"input_ids": ids, "labels": labels, "position_ids": _positions(np.diff(offsets[first : last + 1]))}
+        labels[offsets[first:last] - start] = IGNORED
+        return {"input_ids": ids, "labels": labels, "position_ids": positions(np.diff(offsets[first : last + 1]))}
 
     def sources(self) -> pa.Table:
         """Return a row for each example that says where it came from. Its column item is the index that holds it.

@@ -187,6 +187,16 @@ def test_hf_datasets_have_the_same_items(packed, tmp_path, monkeypatch):
     assert {file: file.stat().st_ino for file in tmp_path.rglob("*")} == written
 
 
+@pytest.mark.parametrize("cache", ["~/cache", "home/cache"])
+def test_an_hf_dataset_is_found_from_another_folder(plain, tmp_path, monkeypatch, cache):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    pickled = pickle.dumps(plain.to_hf_dataset(cache))
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+    monkeypatch.chdir(tmp_path / "home")
+    assert pickle.loads(pickled)[0] == lists(plain[0])
+
+
 @pytest.mark.parametrize("flags", ["", "--pack --max-length 64 --format npy", "--unit message"])
 def test_a_dataset_with_no_examples(prepare, tmp_path, flags):
     traces = write_spans(tmp_path / "traces", [span(0, 1, {})])

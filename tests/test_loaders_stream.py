@@ -2,10 +2,16 @@
 
 import copy
 import json
+import warnings
 from collections import Counter
 from itertools import islice
 
+import numpy as np
 import pytest
+import torch
+from accelerate import Accelerator
+from accelerate.data_loader import prepare_data_loader
+from accelerate.state import AcceleratorState
 from test_python_support import number, write_calls
 from torch.utils.data import DataLoader
 from torchdata.stateful_dataloader import StatefulDataLoader
@@ -150,7 +156,67 @@ def test_the_main_process_does_not_guess_where_its_workers_are(tokens):
         stream.state_dict()
 
 
-@pytest.mark.parametrize("options", [{"rank": 2, "world_size": 2}, {"rank": 0}, {"batch_size": 0}, {"window": 0}])
+def test_the_order_does_not_depend_on_how_much_is_looked_up_at_once(tokens, monkeypatch):
+    whole = numbers(tokens.stream(window=2))
+    monkeypatch.setattr("otela_prep.stream._LOOKED_UP_AT_ONCE", 7)
+    assert numbers(tokens.stream(window=2, batch_size=5, rank=1, world_size=2)) == (whole + whole[:1])[1::2]
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_a_state_brings_its_epoch(tokens, workers):
+    streams = [tokens.stream(batch_size=200) for _ in range(2)]
+    first, second = (StatefulDataLoader(s, 200, num_workers=workers, collate_fn=numbers) for s in streams)
+    streams[0].set_epoch(3)
+    batch = next(iter(first))
+    second.load_state_dict(first.state_dict())
+    assert [batch, *second] == list(second) == list(first)
+
+
+def test_a_state_has_only_plain_values(tokens):
+    options = {"shuffle": True, "seed": 3, "batch_size": 2, "drop_last": True, "rank": 1, "world_size": 2, "window": 2}
+    stream = tokens.stream(**{name: np.array(value)[()] for name, value in options.items()})
+    stream.set_epoch(np.int64(4))
+    resumed = tokens.stream(**options)
+    resumed.load_state_dict(json.loads(json.dumps(stream.state_dict())))
+    assert numbers(resumed) == numbers(stream)
+
+
+def test_a_stream_stays_off_the_default_device(tokens):
+    with torch.device("meta"):
+        stream = tokens.stream()
+    assert numbers(stream) == numbers(tokens.stream())
+
+
+def test_half_a_launcher_is_refused(tokens, monkeypatch):
+    monkeypatch.delenv("RANK", raising=False)
+    monkeypatch.setenv("WORLD_SIZE", "2")
+    with pytest.raises(ValueError, match="RANK is not"):
+        tokens.stream()
+
+
+def test_accelerate_shares_out_a_whole_stream_and_warns_of_a_share(tokens, monkeypatch, request):
+    request.addfinalizer(lambda: AcceleratorState._reset_state(reset_partial_state=True))
+    Accelerator(cpu=True)
+
+    def seen(**place):
+        for rank in 0, 1:
+            monkeypatch.setenv("RANK", str(rank))
+            monkeypatch.setenv("WORLD_SIZE", "2")
+            loader = DataLoader(tokens.stream(**place), 4, num_workers=1, collate_fn=tokens.collator())
+            for batch in prepare_data_loader(loader, num_processes=2, process_index=rank, dispatch_batches=False):
+                yield from (number({"input_ids": row}) for row in batch["input_ids"])
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "this stream")
+        assert set(seen(rank=0, world_size=1)) == set(range(COUNT))
+    with pytest.warns(UserWarning, match="rank=0, world_size=1"):
+        assert len(set(seen())) < COUNT * 0.6
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"rank": 2, "world_size": 2}, {"rank": 0}, {"batch_size": 0}, {"window": 0}, {"batch_size": 2.5}, {"seed": None}],
+)
 def test_impossible_options(tokens, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         tokens.stream(**options)

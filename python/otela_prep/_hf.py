@@ -20,7 +20,7 @@ def cached(
     items: Iterable[dict[str, Array]], columns: list[str], fingerprint: str, cache_dir: str | os.PathLike[str] | None
 ) -> Any:
     datasets = require("datasets", "to_hf_dataset()")
-    folder = Path(cache_dir or datasets.config.HF_DATASETS_CACHE, "otela_prep", fingerprint)
+    folder = Path(cache_dir or datasets.config.HF_DATASETS_CACHE, "otela_prep", fingerprint).expanduser().resolve()
     path = folder / "tokens.arrow"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 import os
+import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -18,9 +21,10 @@ if TYPE_CHECKING:
     from otela_prep.tokens import Tokens
 
 _LOOKED_UP_AT_ONCE = 1024  # places in the order; the items themselves are read one at a time
+_UNSET = -1  # the epoch until it is set or loaded, which counts as 0
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Plan:
     """With the data and the epoch, this decides who gets which item when."""
 
@@ -32,9 +36,10 @@ class _Plan:
     window: int
 
     def __post_init__(self) -> None:
-        for name, least in {"seed": 0, "batch_size": 1, "window": 1}.items():
-            if getattr(self, name) < least:
-                raise ValueError(f"{name} is {getattr(self, name)}, and must be at least {least}")
+        # The plan goes into checkpoints, and neither JSON nor torch.load takes the scalars of NumPy.
+        self.shuffle, self.drop_last = bool(self.shuffle), bool(self.drop_last)
+        for name, least in {"seed": 0, "batch_size": 1, "world_size": 1, "window": 1}.items():
+            setattr(self, name, _whole(name, getattr(self, name), least))
 
 
 @dataclass
@@ -82,12 +87,12 @@ class TokenStream(IterableDataset[dict[str, Array]]):
     Each process holds 8 bytes for every item of one window of shards.
     """
 
-    def __init__(self, tokens: Tokens, plan: _Plan, rank: int) -> None:
-        self._tokens, self._plan, self._rank = tokens, plan, rank
+    def __init__(self, tokens: Tokens, plan: _Plan, rank: int, *, rank_given: bool) -> None:
+        self._tokens, self._plan, self._rank, self._rank_given = tokens, plan, rank, rank_given
         self._identity = asdict(plan) | {"data": tokens._fingerprint()}
         self._cursor, self._resuming = _Cursor(), False
         # These two are in shared memory, since persistent workers keep their copy of everything else.
-        self._epoch, self._in_workers = torch.tensor(0), torch.tensor(False)
+        self._epoch, self._in_workers = torch.tensor(_UNSET, device="cpu"), torch.tensor(False, device="cpu")
         self.__setstate__({})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -102,8 +107,16 @@ class TokenStream(IterableDataset[dict[str, Array]]):
 
     def set_epoch(self, epoch: int) -> None:
         """Choose the order of the next pass. Call it on every rank before each epoch."""
-        if epoch < 0:
-            raise ValueError(f"epoch is {epoch}, and must be at least 0")
+        epoch = _whole("epoch", epoch, 0)
+        # Accelerate calls this on the dataset of every loader that it has prepared.
+        accelerate = sys.modules.get("accelerate.state")
+        if self._plan.world_size > 1 and not self._rank_given and accelerate and accelerate.is_initialized():
+            warnings.warn(
+                f"this stream holds one rank's share of {self._plan.world_size}. Trainer and accelerator.prepare() "
+                "share it out again, and leave out the rest of the data: give them stream(rank=0, world_size=1). "
+                "If its loader goes through neither, give rank and world_size to silence this",
+                stacklevel=2,
+            )
         self._epoch.fill_(epoch)
         if epoch != self._cursor.epoch:
             self._cursor, self._resuming = _Cursor(epoch), False
@@ -112,7 +125,7 @@ class TokenStream(IterableDataset[dict[str, Array]]):
         info = get_worker_info()
         worker = f"worker {info.id} of {info.num_workers}" if info else _Cursor.worker
         if not self._resuming:
-            self._cursor = _Cursor(int(self._epoch), 0, worker)
+            self._cursor = _Cursor(max(int(self._epoch), 0), 0, worker)
         elif self._cursor.worker != worker:
             raise ValueError(
                 f"the state is that of {self._cursor.worker}, and this is {worker}: "
@@ -153,6 +166,9 @@ class TokenStream(IterableDataset[dict[str, Array]]):
             if state.get(name) != value:
                 raise ValueError(f"the state was taken with {name} {state.get(name)!r}, and this stream has {value!r}")
         self._cursor, self._resuming = _Cursor(state["epoch"], state["taken"], state["worker"]), True
+        # A loader loads its state only as a pass begins, which is after the set_epoch() for that pass.
+        if self._epoch == _UNSET:
+            self._epoch.fill_(state["epoch"])
 
 
 def _place(rank: int | None, world_size: int | None) -> tuple[int, int]:
@@ -162,7 +178,15 @@ def _place(rank: int | None, world_size: int | None) -> tuple[int, int]:
     if rank is None or world_size is None:
         if dist.is_available() and dist.is_initialized():
             return dist.get_rank(), dist.get_world_size()
+        if int(os.environ.get("WORLD_SIZE", 1)) > 1 and "RANK" not in os.environ:
+            raise ValueError("WORLD_SIZE is set and RANK is not: give rank and world_size")
         rank, world_size = int(os.environ.get("RANK", 0)), int(os.environ.get("WORLD_SIZE", 1))
     if not 0 <= rank < world_size:
         raise ValueError(f"rank is {rank}, and must be at least 0 and below world_size, which is {world_size}")
-    return rank, world_size
+    return _whole("rank", rank, 0), world_size
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    if not hasattr(value, "__index__") or value < least:
+        raise ValueError(f"{name} is {value!r}, and must be an integer of at least {least}")
+    return operator.index(value)

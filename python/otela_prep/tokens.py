@@ -120,8 +120,9 @@ class Tokens(LazySequence[dict[str, Array]]):
         require("torch", "stream()")
         from otela_prep.stream import TokenStream, _place, _Plan
 
-        rank, world_size = _place(rank, world_size)
-        return TokenStream(self, _Plan(shuffle, seed, batch_size, drop_last, world_size, window), rank)
+        place, ranks = _place(rank, world_size)
+        plan = _Plan(shuffle, seed, batch_size, drop_last, ranks, window)
+        return TokenStream(self, plan, place, rank_given=rank is not None)
 
     def to_hf_dataset(self, cache_dir: str | os.PathLike[str] | None = None) -> Any:
         """Return the items as a datasets.Dataset. Packs also get seq_lengths, which is how TRL finds their examples.

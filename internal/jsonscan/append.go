@@ -2,56 +2,27 @@ package jsonscan
 
 import (
 	"bytes"
-	"encoding/binary"
 	"math"
-	"math/bits"
 	"slices"
 	"strconv"
 )
 
-var escaped = [256]byte{'"': '"', '\\': '\\', '\b': 'b', '\f': 'f', '\n': 'n', '\r': 'r', '\t': 't'}
-
 // AppendString appends text as a JSON string, escaping only what JSON requires.
 func AppendString(dst []byte, text string) []byte {
 	const step = 4096 // bytes escaped between checks for room
+	const hex = "0123456789abcdef"
 	dst = append(dst, '"')
 	for src := Bytes(text); len(src) > 0; {
 		part := src[:min(len(src), step)]
-		if room := 6*len(part) + 8; cap(dst)-len(dst) < room {
+		if room := 2*len(part) + slack; cap(dst)-len(dst) < room {
 			dst = slices.Grow(dst, max(room, len(dst)))
 		}
-		dst = dst[:len(dst)+escape(dst[len(dst):cap(dst)], part)]
-		src = src[len(part):]
+		written, read := escapeRun(dst[len(dst):cap(dst)], part)
+		if dst, src = dst[:len(dst)+written], src[read:]; read < len(part) {
+			dst, src = append(dst, '\\', 'u', '0', '0', hex[src[0]>>4], hex[src[0]&15]), src[1:]
+		}
 	}
 	return append(dst, '"')
-}
-
-// escape writes src to dst, which has room for the worst case, and returns the length.
-func escape(dst, src []byte) (n int) {
-	const hex = "0123456789abcdef"
-	for i := 0; i < len(src); i++ {
-		for i+8 < len(src) {
-			w := binary.LittleEndian.Uint64(src[i : i+8])
-			binary.LittleEndian.PutUint64(dst[n:n+8], w)
-			if marks := specials(w); marks != 0 {
-				plain := bits.TrailingZeros64(marks) >> 3
-				i, n = i+plain, n+plain
-				break
-			}
-			i, n = i+8, n+8
-		}
-		switch c := src[i]; {
-		case escaped[c] != 0:
-			dst[n], dst[n+1] = '\\', escaped[c]
-			n += 2
-		case c < ' ':
-			n += copy(dst[n:], []byte{'\\', 'u', '0', '0', hex[c>>4], hex[c&15]})
-		default:
-			dst[n] = c
-			n++
-		}
-	}
-	return n
 }
 
 // AppendStrings appends an array of strings.

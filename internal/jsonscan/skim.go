@@ -18,7 +18,7 @@ func (k *Skimmer) Feed(b []byte) (n int, done bool, err *Error) {
 				k.escaped = false
 				continue
 			}
-			switch i = plainEnd(b, i); {
+			switch i += skipRun(b[i:]); {
 			case i == len(b):
 			case b[i] == '\\':
 				k.escaped = true

@@ -1,8 +1,6 @@
 package jsonscan
 
 import (
-	"encoding/binary"
-	"math/bits"
 	"strconv"
 	"unicode/utf16"
 	"unicode/utf8"
@@ -17,30 +15,6 @@ func View(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
 // Bytes returns the bytes of s without copying them. They must not be changed.
 func Bytes(s string) []byte { return unsafe.Slice(unsafe.StringData(s), len(s)) }
-
-// specials marks the quotes, backslashes and control characters among eight bytes. Only the lowest mark is reliable.
-func specials(w uint64) uint64 {
-	const ones, highs = 0x0101010101010101, 0x8080808080808080
-	// Flipping bit 1 turns a quote into 0x20 and keeps control characters below it, so one comparison finds both.
-	return ((w ^ ones*2 - ones*0x21) | (w ^ ones*'\\' - ones)) &^ w & highs
-}
-
-func isSpecial(c byte) bool { return c < ' ' || c == '"' || c == '\\' }
-
-// plainEnd returns the index of the first special byte at or after i, or len(b).
-func plainEnd(b []byte, i int) int {
-	for ; i+8 <= len(b); i += 8 {
-		if marks := specials(binary.LittleEndian.Uint64(b[i : i+8])); marks != 0 {
-			return i + bits.TrailingZeros64(marks)>>3
-		}
-	}
-	for i < len(b) && !isSpecial(b[i]) {
-		i++
-	}
-	return i
-}
-
-var unescaped = [256]byte{'"': '"', '\\': '\\', '/': '/', 'b': '\b', 'f': '\f', 'n': '\n', 'r': '\r', 't': '\t'}
 
 // String reads a string.
 func (s *Scanner) String() string {
@@ -60,33 +34,13 @@ func (s *Scanner) String() string {
 // unescape reads the string whose first character is at i into the arena.
 func (s *Scanner) unescape(i int) string {
 	src := Bytes(s.text)
-	if room := len(src) - i + 8; cap(s.arena)-len(s.arena) < room {
+	if room := len(src) - i + slack; cap(s.arena)-len(s.arena) < room {
 		s.arena = make([]byte, 0, max(room, minBlock, min(2*cap(s.arena), maxBlock)))
 	}
 	dst, start := s.arena[:cap(s.arena)], len(s.arena)
-	n := start
-	for {
-		if i+8 <= len(src) {
-			// Fast path: copy eight bytes, then count how many of them were plain.
-			w := binary.LittleEndian.Uint64(src[i : i+8])
-			binary.LittleEndian.PutUint64(dst[n:n+8], w)
-			marks := specials(w)
-			if marks == 0 {
-				i, n = i+8, n+8
-				continue
-			}
-			plain := bits.TrailingZeros64(marks) >> 3
-			i, n = i+plain, n+plain
-		} else {
-			plain := copy(dst[n:], src[i:plainEnd(src, i)])
-			i, n = i+plain, n+plain
-		}
-		if i+1 < len(src) && src[i] == '\\' && unescaped[src[i+1]] != 0 {
-			dst[n] = unescaped[src[i+1]]
-			i, n = i+2, n+1
-			continue
-		}
-		if i < len(src) && src[i] == '"' {
+	for n := start; ; {
+		written, read := unescapeRun(dst[n:], src[i:])
+		if n, i = n+written, i+read; i < len(src) && src[i] == '"' {
 			s.pos, s.arena = i+1, dst[:n]
 			return View(dst[start:n])
 		}
@@ -105,15 +59,11 @@ func (s *Scanner) skipString() {
 	}
 	src := Bytes(s.text)
 	for i, size := s.pos+1, 1; size > 0; i += size {
-		switch i = plainEnd(src, i); {
-		case i+1 < len(src) && src[i] == '\\' && unescaped[src[i+1]] != 0:
-			size = 2
-		case i < len(src) && src[i] == '"':
+		if i += skipRun(src[i:]); i < len(src) && src[i] == '"' {
 			s.pos = i + 1
 			return
-		default:
-			_, size = s.codePoint(i)
 		}
+		_, size = s.codePoint(i)
 	}
 }
 

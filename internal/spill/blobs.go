@@ -7,7 +7,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/klauspost/compress/s2"
+	"github.com/minio/minlz"
 )
 
 // compressFrom is the size from which a blob is compressed. Smaller ones hold little that repeats.
@@ -29,11 +29,10 @@ func (c *Cursor) Ref() Ref { return Ref{c.Int(), c.Int(), c.Int(), c.Int()} }
 
 // AppendBlob appends a blob as it is stored.
 func AppendBlob(dst, blob []byte) []byte {
-	if len(blob) >= compressFrom {
-		dst = Grow(dst, s2.MaxEncodedLen(len(blob)))
-		//nolint:staticcheck // s2 comes with the module that gives us zstd; its successor is one more
-		if packed := s2.Encode(dst[len(dst):cap(dst)], blob); len(packed) < len(blob) {
-			return dst[:len(dst)+len(packed)]
+	if len(blob) >= compressFrom && len(blob) <= minlz.MaxBlockSize {
+		dst = Grow(dst, minlz.MaxEncodedLen(len(blob)))
+		if packed, err := minlz.Encode(dst[len(dst):cap(dst)], blob, minlz.LevelSuperFast); err == nil && len(packed) < len(blob) {
+			return append(dst, packed...)
 		}
 	}
 	return append(Grow(dst, len(blob)), blob...)
@@ -70,7 +69,7 @@ func (b *Blobs) Read(dst []byte, r Ref) ([]byte, error) {
 	} else {
 		b.packed = slices.Grow(b.packed[:0], r.Stored)[:r.Stored]
 		if _, err = f.ReadAt(b.packed, int64(r.Offset)); err == nil {
-			_, err = s2.Decode(blob, b.packed)
+			_, err = minlz.Decode(blob, b.packed)
 		}
 	}
 	if err != nil {

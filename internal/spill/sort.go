@@ -6,7 +6,6 @@ import (
 	"container/heap"
 	"encoding/binary"
 	"os"
-	"slices"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
 )
@@ -20,17 +19,15 @@ type Sorter struct {
 	budget  int
 	data    []byte
 	entries []entry
-	runs    []string
+	runs    []run
 	err     error
 }
 
-// An entry is a record in data. Its first bytes settle most comparisons without a look there.
-type entry struct {
-	head       [2]uint64
-	start, end uint32
+// A run is a List in order.
+type run struct {
+	path string
+	own  bool // the Sorter made it, and removes it
 }
-
-const entrySize = 24
 
 // NewSorter returns a Sorter that holds about budget bytes and writes the rest to files in dir.
 func NewSorter(dir string, budget int) *Sorter {
@@ -53,6 +50,18 @@ func (s *Sorter) Add(record []byte) {
 
 // AddString is Add for a string.
 func (s *Sorter) AddString(record string) { s.Add(jsonscan.Bytes(record)) }
+
+// Save writes the records to a List in order, and empties the Sorter.
+func (s *Sorter) Save(path string) error {
+	list, err := CreateList(path)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(s.Each(func(c Cursor) error { list.Add(jsonscan.Bytes(string(c))); return nil }), list.Close())
+}
+
+// AddSaved adds the records that another Sorter saved. They are only merged, and their file stays.
+func (s *Sorter) AddSaved(path string) { s.runs = append(s.runs, run{path: path}) }
 
 // Each passes the records to yield in order, and empties the Sorter. yield must not keep them.
 func (s *Sorter) Each(yield func(Cursor) error) error {
@@ -78,15 +87,7 @@ func (s *Sorter) Each(yield func(Cursor) error) error {
 func (s *Sorter) drain(yield func([]byte) error) error {
 	data, entries := s.data, s.entries
 	s.data, s.entries = data[:0], entries[:0]
-	slices.SortFunc(entries, func(a, b entry) int {
-		switch {
-		case a.head[0] != b.head[0]:
-			return cmp.Compare(a.head[0], b.head[0])
-		case a.head[1] != b.head[1]:
-			return cmp.Compare(a.head[1], b.head[1])
-		}
-		return bytes.Compare(data[a.start:a.end], data[b.start:b.end])
-	})
+	sortEntries(entries, data)
 	for _, e := range entries {
 		if err := yield(data[e.start:e.end]); err != nil {
 			return err
@@ -104,7 +105,7 @@ func (s *Sorter) writeRun(records func(add func([]byte) error) error) {
 		s.data, s.entries = s.data[:0], s.entries[:0]
 		return
 	}
-	s.runs = append(s.runs, list.file.Name())
+	s.runs = append(s.runs, run{list.file.Name(), true})
 	s.err = cmp.Or(records(func(record []byte) error { list.Add(record); return nil }), list.Close())
 }
 
@@ -116,15 +117,19 @@ func createRun(dir string) (*List, error) {
 	return newList(f), nil
 }
 
-// merge yields the records of sorted runs in order, and removes the runs.
-func merge(runs []string, yield func([]byte) error) (err error) {
+// merge yields the records of sorted runs in order.
+func merge(runs []run, yield func([]byte) error) (err error) {
 	var readers runHeap
-	for _, path := range runs {
-		r, openErr := OpenList(path)
+	for _, run := range runs {
+		r, openErr := OpenList(run.path)
 		if openErr != nil {
 			return openErr
 		}
-		defer func() { err = cmp.Or(err, r.Close(), os.Remove(path)) }()
+		defer func() {
+			if err = cmp.Or(err, r.Close()); run.own {
+				err = cmp.Or(err, os.Remove(run.path))
+			}
+		}()
 		if _, ok := r.Next(); ok {
 			readers = append(readers, r)
 		}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -32,6 +33,31 @@ func TestSorter(t *testing.T) {
 		if left, _ := os.ReadDir(dir); len(left) > 0 {
 			t.Errorf("budget %d: %d runs are left", budget, len(left))
 		}
+	}
+}
+
+func TestSavedRecordsAreMerged(t *testing.T) {
+	rng, dir := rand.New(rand.NewPCG(3, 4)), t.TempDir()
+	all := NewSorter(dir, 1<<20)
+	var want, got []string
+	const files = 2*maxRuns + 1
+	for file := range files {
+		part, path := NewSorter(dir, 1<<20), filepath.Join(dir, strconv.Itoa(file))
+		for range file * 3 {
+			want = append(want, strconv.FormatUint(rng.Uint64()>>rng.IntN(64), 10))
+			part.AddString(want[len(want)-1])
+		}
+		if err := part.Save(path); err != nil {
+			t.Fatal(err)
+		}
+		all.AddSaved(path)
+	}
+	err := all.Each(func(c Cursor) error { got = append(got, strings.Clone(string(c))); return nil })
+	if slices.Sort(want); err != nil || !slices.Equal(got, want) {
+		t.Errorf("not sorted: %v", err)
+	}
+	if left, _ := os.ReadDir(dir); len(left) != files {
+		t.Errorf("%d files are left of the %d saved", len(left), files)
 	}
 }
 

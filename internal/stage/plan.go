@@ -69,13 +69,7 @@ func (j *Job) plan(ctx context.Context, dir string) (*Plan, error) {
 			p.Inputs = append(p.Inputs, spec.Input{Path: paths[len(p.Inputs)], Bytes: size, Skipped: !r.Known[i]})
 		}
 		known, spans, p.Ignored = append(known, r.Known...), spans+r.Spans, p.Ignored+r.Ignored
-		err := spill.ReadList(filepath.Join(j.taskDir("read", task), keysFile), func(key spill.Cursor) error {
-			byTrace.AddString(string(key))
-			return nil
-		})
-		if err != nil {
-			return nil, err
-		}
+		byTrace.AddSaved(filepath.Join(j.taskDir("read", task), keysFile))
 	}
 	if err := j.gatherRejects(dir, p, known); err != nil {
 		return nil, err

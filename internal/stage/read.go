@@ -55,6 +55,9 @@ func (j *Job) Read(ctx context.Context, first, end int) error {
 				if err == nil {
 					err = t.run(ctx, splitter, decoders)
 				}
+				if err == nil {
+					err = t.keys.Save(filepath.Join(dir, keysFile)) // sorted here, since the plan has only one core
+				}
 				return &t.result, cmp.Or(err, t.close())
 			})
 		}
@@ -67,26 +70,26 @@ type readTask struct {
 	number int
 	count  func(int64)
 
-	mu            sync.Mutex
-	fragments     *os.File
-	size          int // of fragments, with the room that decoders have claimed
-	keys, rejects *spill.List
-	result        readResult
+	mu        sync.Mutex
+	fragments *os.File
+	size      int // of fragments, with the room that decoders have claimed
+	keys      *spill.Sorter
+	rejects   *spill.List
+	result    readResult
 }
 
 func (t *readTask) create(dir string) (err error) {
 	files := t.job.starts[t.number+1] - t.job.starts[t.number]
 	t.result = readResult{Bytes: make([]int64, files), Known: make([]bool, files)}
+	t.keys = spill.NewSorter(dir, t.job.SortMemory()/t.job.Workers)
 	if t.fragments, err = os.Create(filepath.Join(dir, fragmentsFile)); err == nil {
-		if t.keys, err = spill.CreateList(filepath.Join(dir, keysFile)); err == nil {
-			t.rejects, err = spill.CreateList(filepath.Join(dir, rejectsFile))
-		}
+		t.rejects, err = spill.CreateList(filepath.Join(dir, rejectsFile))
 	}
 	return err
 }
 
 func (t *readTask) close() error {
-	return cmp.Or(t.fragments.Close(), t.keys.Close(), t.rejects.Close())
+	return cmp.Or(t.fragments.Close(), t.rejects.Close())
 }
 
 func (t *readTask) run(ctx context.Context, splitter *ingest.Splitter, decoders chan *decoder) error {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"math"
 	"runtime"
-	"runtime/debug"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -54,10 +53,7 @@ func (r *readFlags) start(cmd *cobra.Command, inputs []string) (stage.Config, *p
 	} else if c.Workers > 0 {
 		runtime.GOMAXPROCS(min(c.Workers, runtime.GOMAXPROCS(0)))
 	}
-	// The limit leaves room for the program itself. Below the floor, the collector would run all the time.
-	const floor = 160 << 20
-	debug.SetMemoryLimit(max(c.Memory-c.Memory/8, floor))
-	debug.SetGCPercent(200)
+	holdMemory(c.Memory)
 	bar := newProgressBar(r.quiet)
 	c.Progress = bar.update
 	return c, bar, nil

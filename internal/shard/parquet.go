@@ -120,7 +120,8 @@ func (p *Parquet) compress(page []byte) (packed []byte, err error) {
 	if e.zstd == nil {
 		// A call's history comes again in the next, so the window has to reach back over a few whole calls.
 		e.zstd, err = zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1),
-			zstd.WithEncoderCRC(false), zstd.WithWindowSize(4<<20), zstd.WithZeroFrames(true), zstd.WithAllLitEntropyCompression(true))
+			zstd.WithEncoderCRC(false), zstd.WithWindowSize(4<<20), zstd.WithLowerEncoderMem(true), zstd.WithZeroFrames(true),
+			zstd.WithAllLitEntropyCompression(true))
 		if err != nil {
 			return nil, err
 		}

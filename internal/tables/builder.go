@@ -17,7 +17,7 @@ import (
 // A batch becomes a row group. A larger one compresses better, and costs each worker its size for each table.
 const (
 	maxBatchRows  = 64 << 10
-	maxBatchBytes = 12 << 20
+	maxBatchBytes = 4 << 20
 )
 
 // A Builder collects the rows of one table. Cells are added in the order of the columns, and End ends the row. It

@@ -36,10 +36,11 @@ func (r *run) publish(ctx context.Context, plan *stage.Plan) (*spec.Manifest, er
 	group.SetLimit(r.job.Workers)
 	group.Go(func() error { return examples.gather(groupCtx, len(parts)) })
 	group.Go(func() error { return r.writeTensors(groupCtx, d, parts) })
+	group.Go(func() error { return r.linkTables(d, parts) })
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
-	if err := r.linkTables(d, parts, examples.callRows); err != nil {
+	if err := d.link(tablePath(r.job.TempDir(), "model_calls"), tableFile("model_calls", 0, examples.callRows)); err != nil {
 		return nil, err
 	}
 	if plan.Rejects > 0 {
@@ -63,18 +64,20 @@ func (r *run) publish(ctx context.Context, plan *stage.Plan) (*spec.Manifest, er
 	return m, r.target.Commit()
 }
 
+func tableFile(table string, n int, rows int64) spec.File {
+	return spec.File{Path: fmt.Sprintf("tables/%s/part-%05d.parquet", table, n), Rows: rows}
+}
+
 // linkTables numbers each table's parts. Every table gets one, so that any reader finds its schema.
-func (r *run) linkTables(d *draft, parts []*tally, trainedCalls int64) error {
+func (r *run) linkTables(d *draft, parts []*tally) error {
 	for _, table := range spec.Tables() {
 		n := 0
 		next := func(rows int64) spec.File {
 			n++
-			return spec.File{Path: fmt.Sprintf("tables/%s/part-%05d.parquet", table, n-1), Rows: rows}
+			return tableFile(table, n-1, rows)
 		}
 		if table == "model_calls" {
-			if err := d.link(tablePath(r.job.TempDir(), table), next(trainedCalls)); err != nil {
-				return err
-			}
+			n++ // the first is the gatherer's
 		}
 		for i, part := range parts {
 			if rows := part.Stats.Rows[table]; rows > 0 {

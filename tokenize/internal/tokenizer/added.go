@@ -1,6 +1,7 @@
 package tokenizer
 
 import (
+	"encoding/binary"
 	"fmt"
 	"strings"
 	"unicode"
@@ -23,8 +24,8 @@ type AddedToken struct {
 
 // addTokens numbers the added tokens as the reference does, which does not trust the ids in the file: a token keeps
 // the model's id if it has one, and otherwise takes the next after the model's.
-func (t *Tokenizer) addTokens(listed []AddedToken, modelSize int) error {
-	next := int32(modelSize)
+func (t *Tokenizer) addTokens(listed []AddedToken) error {
+	next := int32(t.vocab.Size)
 	position := make(map[string]int, len(listed))
 	for _, a := range listed {
 		if at, again := position[a.Content]; again {
@@ -32,7 +33,7 @@ func (t *Tokenizer) addTokens(listed []AddedToken, modelSize int) error {
 			t.added[at] = a
 		} else if a.Content != "" {
 			var inModel bool
-			if a.ID, inModel = t.ids[a.Content]; !inModel {
+			if a.ID, inModel = t.vocab.ID(a.Content); !inModel {
 				a.ID = next
 				next++
 			}
@@ -52,14 +53,13 @@ func (t *Tokenizer) addTokens(listed []AddedToken, modelSize int) error {
 			return fmt.Errorf("%q is normalized to %q, which does not tell it from the others", a.Content, spelling)
 		}
 		spellings[spelling], t.tokens[a.ID] = int32(i), spelling
-		if _, inModel := t.ids[a.Content]; inModel && a.Special && a.ID != t.model.Unknown() {
+		if _, inModel := t.vocab.ID(a.Content); inModel && a.Special && a.ID != t.model.Unknown() {
 			if t.specialInModel == nil {
 				t.specialInModel = make([]bool, len(t.tokens))
 			}
 			t.specialInModel[a.ID] = true
 		}
 	}
-	_, t.cutsLines = position["\n"]
 	t.asWritten, t.normalized = newMatcher(t.added, asWritten), newMatcher(t.added, normalized)
 	return nil
 }
@@ -67,8 +67,8 @@ func (t *Tokenizer) addTokens(listed []AddedToken, modelSize int) error {
 // A matcher finds added tokens in a text: the leftmost first, and the longest of those that start together.
 type matcher struct {
 	tokens    []AddedToken
-	spellings *trie.Trie // to indexes into tokens
-	begins    [256]bool
+	spellings *trie.Trie     // to indexes into tokens
+	begins    [1 << 16]uint8 // 1 if a token can begin with two bytes, in little-endian order
 }
 
 func newMatcher(tokens []AddedToken, spellings map[string]int32) *matcher {
@@ -76,8 +76,12 @@ func newMatcher(tokens []AddedToken, spellings map[string]int32) *matcher {
 		return nil
 	}
 	m := &matcher{tokens: tokens, spellings: trie.New(spellings)}
-	for _, c := range []byte(m.spellings.FirstBytes()) {
-		m.begins[c] = true
+	for s := range spellings {
+		for second := range 256 {
+			if len(s) == 1 || int(s[1]) == second {
+				m.begins[int(s[0])|second<<8] = 1
+			}
+		}
 	}
 	return m
 }
@@ -120,16 +124,13 @@ func (s *search) next() (match, bool) {
 	return match{}, false
 }
 
-func (m *matcher) find(text string, from int) (found Range, token *AddedToken) {
+func (m *matcher) find(text string, from int) (Range, *AddedToken) {
 	for at := m.skip(text, from); at < len(text); at = m.skip(text, at+1) {
-		for size, i := range m.spellings.Prefixes(text[at:]) {
-			found, token = Range{at, at + size}, &m.tokens[i]
-		}
-		if token != nil {
-			break
+		if size, i := m.spellings.Longest(text[at:]); size > 0 {
+			return Range{at, at + size}, &m.tokens[i]
 		}
 	}
-	return found, token
+	return Range{}, nil
 }
 
 // skip returns the first position from at on where a token could begin, or the length of the text.
@@ -141,7 +142,14 @@ func (m *matcher) skip(text string, at int) int {
 		}
 		return len(text)
 	}
-	for at < len(text) && !m.begins[text[at]] {
+	for ; at+9 <= len(text); at += 8 {
+		nine := []byte(text[at : at+9])
+		begins := func(i int) uint8 { return m.begins[binary.LittleEndian.Uint16(nine[i:])] }
+		if begins(0)|begins(1)|begins(2)|begins(3)|begins(4)|begins(5)|begins(6)|begins(7) != 0 {
+			break
+		}
+	}
+	for at+1 < len(text) && m.begins[int(text[at])|int(text[at+1])<<8] == 0 {
 		at++
 	}
 	return at

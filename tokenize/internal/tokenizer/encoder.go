@@ -5,23 +5,19 @@ import (
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/splitter"
 )
 
-const (
-	// Pieces are split and then looked up this many at a time, so that the look-ups wait for memory side by side.
-	batchSize = 256
-	// A passage shorter than this many bytes costs more to remember than to put together from its words.
-	shortPassage = 256
-)
+// A passage shorter than this many bytes costs more to remember than to put together from its words.
+const shortPassage = 256
 
-// An Encoder encodes text for one goroutine. Its caches start small and stop growing at 40 MiB in all.
+// An Encoder encodes text for one goroutine. Its caches start small and stop growing at 32 MiB in all.
 type Encoder struct {
 	tokenizer *Tokenizer
 	model     model.Func
 	batches   [][batchSize]splitter.Span // one for each step
 	literal   []Range
 
-	words     wordCache
-	longWords memo
-	passages  memo // of the text between added tokens: system prompts and histories come again and again
+	words    wordCache
+	backlog  backlog
+	passages memo // of the text between added tokens: system prompts and histories come again and again
 }
 
 // NewEncoder returns an Encoder with empty caches.
@@ -31,8 +27,7 @@ func (t *Tokenizer) NewEncoder() *Encoder {
 		model:     t.model.NewFunc(),
 		batches:   make([][batchSize]splitter.Span, len(t.steps)),
 		words:     newWordCache(),
-		longWords: memo{limit: 4 << 20},
-		passages:  memo{limit: 12 << 20},
+		passages:  newMemo(),
 	}
 }
 
@@ -49,13 +44,6 @@ type Options struct {
 // Encode appends the ids of text to dst. With no options they are those of the reference's
 // encode(text, add_special_tokens=False). Like append, it may write to the spare capacity of dst.
 func (e *Encoder) Encode(dst []int32, text string, o Options) []int32 {
-	if t := e.tokenizer; t.cutsLines && len(text) >= shortPassage && len(o.Literal) == 0 && !t.anchored {
-		return e.passages.appendIDs(dst, text, func(dst []int32, text string) []int32 { return e.appendText(dst, text, o) })
-	}
-	return e.appendText(dst, text, o)
-}
-
-func (e *Encoder) appendText(dst []int32, text string, o Options) []int32 {
 	done := 0
 	upTo := func(end int) {
 		if done < end {
@@ -64,6 +52,9 @@ func (e *Encoder) appendText(dst []int32, text string, o Options) []int32 {
 		}
 	}
 	tokens := search{matcher: e.tokenizer.asWritten, text: text, literal: o.Literal}
+	if len(o.Literal) == 0 {
+		tokens.matcher = e.tokenizer.needed
+	}
 	for m, ok := tokens.next(); ok; m, ok = tokens.next() {
 		upTo(m.Start)
 		dst, done = append(dst, m.id), m.End
@@ -100,26 +91,33 @@ func (e *Encoder) appendUnnormalized(dst []int32, text string, literal []Range, 
 // until here, so that a passage seen before is spared it.
 func (e *Encoder) appendPassage(dst []int32, text string, atStart bool) []int32 {
 	t := e.tokenizer
-	encode := func(dst []int32, text string) []int32 {
+	encode := func() []int32 {
 		if t.normalized == nil {
 			text = t.normalizer.Apply(text)
 		}
-		return e.appendSteps(dst, 0, text, atStart)
+		return e.fillGaps(e.appendSteps(dst, 0, text, atStart))
 	}
-	if len(text) < shortPassage || t.cutsLines || atStart && t.anchored {
-		return encode(dst, text)
+	if len(text) < shortPassage || atStart && t.anchored {
+		return encode()
 	}
-	return e.passages.appendIDs(dst, text, encode)
+	key := fingerprint(text)
+	if ids, ok := e.passages.find(key); ok {
+		return append(dst, ids...)
+	}
+	all := encode()
+	e.passages.add(key, all[len(dst):])
+	return all
 }
 
-// appendSteps takes a piece through the splitting steps from this one on, and then through the model.
+// appendSteps takes a piece through the splitting steps from this one on, and what they leave into the backlog.
 func (e *Encoder) appendSteps(dst []int32, step int, text string, atStart bool) []int32 {
 	t := e.tokenizer
 	if text == "" {
 		return dst
 	}
 	if step == len(t.steps) {
-		return e.model(dst, text)
+		e.backlog.parts.Words = append(e.backlog.parts.Words, text)
+		return dst
 	}
 	if rewrite := t.steps[step].Rewrite; rewrite != nil {
 		text = rewrite(text, atStart)
@@ -136,9 +134,4 @@ func (e *Encoder) appendSteps(dst []int32, step int, text string, atStart bool) 
 		text, atStart = text[used:], false
 	}
 	return dst
-}
-
-// appendNewWord encodes a word that is in no cache.
-func (e *Encoder) appendNewWord(dst []int32, word string) []int32 {
-	return e.appendSteps(dst, e.tokenizer.wordStep+1, word, false)
 }

@@ -4,9 +4,12 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/model"
 )
 
 // The two ways in which files converted from SentencePiece mark spaces.
@@ -95,43 +98,96 @@ func TestCachesNeverChangeIDs(t *testing.T) {
 }
 
 func TestWordCacheStaysBounded(t *testing.T) {
-	c := newWordCache()
-	for i := range uint64(maxWordSlots) {
-		key := wordKey{i, 8 << 56}
-		if c.add(key, []int32{int32(i)}); c.slot(key).ids[0] != int32(i) {
-			t.Fatalf("word %d is lost at once", i)
+	for _, size := range []int{1, 50} {
+		c, ids := newWordCache(), make([]int32, size)
+		entry := func(i int) *wordEntry {
+			key := keyOf(strconv.Itoa(i))
+			return find(c.slots, key, key.home(len(c.slots)))
+		}
+		for i := range maxWordSlots {
+			c.makeRoom()
+			c.used++
+			entry(i).key, ids[0] = keyOf(strconv.Itoa(i)), int32(i)
+			if c.setIDs(entry(i), ids); !slices.Equal(c.ids(entry(i)), ids) {
+				t.Fatalf("word %d is lost at once", i)
+			}
+		}
+		if len(c.slots) > maxWordSlots || cap(c.spilled) > maxSpilled || entry(0).count() != 0 {
+			t.Errorf("%d slots and %d spilled ids, with the first word at %v", len(c.slots), cap(c.spilled), entry(0))
 		}
 	}
-	if len(c.slots) > maxWordSlots || c.slot(wordKey{0, 8 << 56}).count != 0 {
-		t.Errorf("%d slots still hold the first word", len(c.slots))
+}
+
+func TestMemoKeepsTheLatestTexts(t *testing.T) {
+	const largest = memoIDs / 40
+	m, rng := newMemo(), rand.New(rand.NewPCG(1, 2))
+	var all [][]int32
+	for i := range 300 {
+		all = append(all, slices.Repeat([]int32{int32(i)}, rng.IntN(2)*rng.IntN(largest)))
+		all = append(all, slices.Repeat([]int32{int32(-i)}, rng.IntN(largest)))
+		m.add(fingerprint(strconv.Itoa(2*i)), all[2*i])
+		m.add(fingerprint(strconv.Itoa(2*i+1)), all[2*i+1])
+		behind := 0
+		for j, want := range slices.Backward(all) {
+			behind += max(len(want), minMemoIDs)
+			if got, ok := m.find(fingerprint(strconv.Itoa(j))); ok && !slices.Equal(got, want) || !ok && behind < memoIDs-largest {
+				t.Fatalf("text %d of %d, %d ids back, is wrong or lost", j, len(all), behind)
+			}
+		}
+	}
+	if cap(m.ids) != memoIDs {
+		t.Errorf("the ring holds %d ids", cap(m.ids))
 	}
 }
 
 func TestRepeatedTextIsEncodedOnce(t *testing.T) {
-	e, calls := Bytes().NewEncoder(), 0
-	model := e.model
-	e.model = func(dst []int32, word string) []int32 { calls++; return model(dst, word) }
-	passage := strings.Repeat(" a word incomprehensibilities", 20)
+	e, words := Bytes().NewEncoder(), 0
+	encode := e.model
+	e.model = func(b *model.Batch) { words += len(b.Words); encode(b) }
+	passage := strings.Repeat(" a word incomprehensibilities", 200)
 	e.Encode(nil, passage, Options{})
-	if calls != 3 {
-		t.Errorf("three distinct words went to the model %d times", calls)
+	if words != 3 {
+		t.Errorf("three distinct words went to the model %d times", words)
 	}
-	e.words, e.longWords = newWordCache(), memo{}
-	if e.Encode(nil, "<|im_start|>"+passage+"<|im_end|>", Options{}); calls != 3 {
+	e.words = newWordCache()
+	if e.Encode(nil, "<|im_start|>"+passage+"<|im_end|>", Options{}); words != 3 {
 		t.Error("a passage was encoded again")
 	}
 }
 
-func TestRepeatedLinesAreEncodedOnce(t *testing.T) {
-	e := mustParse(t, `{"added_tokens": [{"content": "\n"}], `+tinyModel+`}`).NewEncoder()
-	text, want := strings.Repeat("ab\n", 100), slices.Repeat([]int32{2, 3}, 100)
-	first := e.Encode(nil, text, Options{})
-	if got := e.Encode(nil, text, Options{Literal: []Range{{0, len(text)}}}); slices.Contains(got, 3) {
-		t.Error("literal text got the ids that were remembered for plain text")
-	}
-	e.words, e.model = newWordCache(), nil
-	if again := e.Encode(nil, text, Options{}); !slices.Equal(first, want) || !slices.Equal(again, want) {
-		t.Errorf("got %v, then %v", first, again)
+func TestPassingOverRunsChangesNoID(t *testing.T) {
+	const runs = `{"content": "\n"}, {"content": "\n\n"}, {"content": "\n\n\n"}, `
+	const merges = `"\n \n", "\n\n \n", `
+	for _, c := range []struct {
+		added, merges string
+		passesOver    bool
+	}{
+		{runs, merges, true},
+		{runs, `"\n \n", `, false},
+		{runs, `"a \n", ` + merges, false},
+		{`{"content": "\n"}, {"content": "\n\n\n"}, `, merges, false},
+		{runs + `{"content": "b\n"}, `, merges, false},
+		{runs + `{"content": "b", "lstrip": true}, `, merges, false},
+	} {
+		tok := mustParse(t, strings.NewReplacer(
+			`"added_tokens": [`, `"added_tokens": [`+c.added, `"merges": [`, `"merges": [`+c.merges,
+			`"▁▁": 261`, `"▁▁": 261, "\n": 262, "\n\n": 263, "\n\n\n": 264, "a\n": 265`,
+		).Replace(sentencePiece(`"normalizer": {"type": "Replace", "pattern": {"String": " "}, "content": "▁"}`)))
+		if size, _ := tok.needed.spellings.Longest("\n"); (size == 0) != c.passesOver {
+			t.Errorf("%+v: a line break is a token of %d bytes", c, size)
+		}
+		plain, rng := *tok, rand.New(rand.NewPCG(1, 2))
+		plain.needed = tok.asWritten
+		e, twin := tok.NewEncoder(), plain.NewEncoder()
+		for range 500 {
+			var text string
+			for range rng.IntN(40) {
+				text += []string{"\n", "\n", "\n\n", "a", "b", " ", "<s>", "é"}[rng.IntN(8)]
+			}
+			if got, want := e.Encode(nil, text, Options{}), twin.Encode(nil, text, Options{}); !slices.Equal(got, want) {
+				t.Fatalf("%+v, %q: got %v, want %v", c, text, got, want)
+			}
+		}
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"sort"
 	"unicode/utf8"
+
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/model"
 )
 
 // A Range is the bytes of a text from Start up to, but not including, End.
@@ -67,9 +69,12 @@ func (e *Encoder) respell(ids []int32, start int) []int32 {
 		}
 		token := e.tokenizer.tokens[id]
 		_, head := utf8.DecodeRuneInString(token)
-		if ids = e.model(ids, token[:head]); head < len(token) {
-			ids = e.model(ids, token[head:])
+		parts := model.Batch{Words: []string{token[:head]}}
+		if head < len(token) {
+			parts.Words = append(parts.Words, token[head:])
 		}
+		e.model(&parts)
+		ids = append(ids, parts.IDs...)
 	}
 	return ids
 }

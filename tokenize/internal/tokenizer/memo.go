@@ -1,75 +1,65 @@
 package tokenizer
 
-import "hash/maphash"
+import (
+	"math/rand/v2"
 
-const (
-	// What a memo counts for an entry's place in its map, in bytes.
-	memoOverhead = 48
-	// Memory is taken in blocks of this many elements, as it is needed.
-	memoBlock = 1 << 16
+	"github.com/zeebo/xxh3"
 )
 
-var memoSeed = maphash.MakeSeed()
+const (
+	memoIDs = 3 << 19 // 6 MiB
+	// A text counts as no fewer ids than this, which bounds the number of entries.
+	minMemoIDs = 64
+)
 
-// A memo maps texts of any length to their ids, in about limit bytes. When it is full it starts afresh. It keeps
-// copies, since a text is usually part of a far larger string.
+// fingerprintSeed differs from run to run, so that texts cannot be made to collide.
+var fingerprintSeed = rand.Uint64()
+
+// fingerprint stands for a text in the caches. Two texts share one far less often than memory flips a bit.
+func fingerprint(text string) xxh3.Uint128 { return xxh3.HashString128Seed(text, fingerprintSeed) }
+
+// A memo holds the ids of the latest texts, in a ring.
 type memo struct {
-	limit, size int
-	entries     map[uint64]memoEntry // by hash; of two texts that share one, the later stays
-	texts       arena[byte]
-	ids         arena[int32]
+	ids              []int32 // those of this lap; the rest of the last lap's lie beyond, up to the capacity
+	thisLap, lastLap map[xxh3.Uint128]Range
 }
 
-type memoEntry struct {
-	text []byte
-	ids  []int32
+func newMemo() memo {
+	return memo{thisLap: map[xxh3.Uint128]Range{}, lastLap: map[xxh3.Uint128]Range{}}
 }
 
-// appendIDs appends the ids of text, and calls encode for them only if it has to.
-func (m *memo) appendIDs(dst []int32, text string, encode func([]int32, string) []int32) []int32 {
-	hash := maphash.String(memoSeed, text)
-	if entry, ok := m.entries[hash]; ok && string(entry.text) == text {
-		return append(dst, entry.ids...)
-	}
-	start := len(dst)
-	dst = encode(dst, text)
-	ids := dst[start:]
-
-	size := memoOverhead + len(text) + 4*len(ids)
-	if size > m.limit/2 {
-		return dst
-	}
-	if m.size += size; m.size > m.limit || m.entries == nil {
-		m.size, m.entries = size, make(map[uint64]memoEntry, len(m.entries))
-		m.texts.reset()
-		m.ids.reset()
-	}
-	m.entries[hash] = memoEntry{append(m.texts.take(len(text)), text...), append(m.ids.take(len(ids)), ids...)}
-	return dst
-}
-
-// An arena hands out slices from blocks that it uses again after a reset.
-type arena[T any] struct {
-	blocks [][]T
-	inUse  int // blocks
-	free   []T // the rest of the last block in use
-}
-
-// take returns an empty slice with room for n elements.
-func (a *arena[T]) take(n int) []T {
-	if n > memoBlock/4 {
-		return make([]T, 0, n) // would waste too much of a block
-	}
-	if n > len(a.free) {
-		if a.inUse == len(a.blocks) {
-			a.blocks = append(a.blocks, make([]T, memoBlock))
+func (m *memo) find(key xxh3.Uint128) ([]int32, bool) {
+	r, ok := m.thisLap[key]
+	if !ok {
+		if r, ok = m.lastLap[key]; !ok || r.Start < len(m.ids) {
+			return nil, false
 		}
-		a.free = a.blocks[a.inUse]
-		a.inUse++
 	}
-	taken := a.free[:0:n]
-	a.free = a.free[n:]
-	return taken
+	return m.ids[r.Start:r.End], true
 }
 
-func (a *arena[T]) reset() { a.inUse, a.free = 0, nil }
+func (m *memo) add(key xxh3.Uint128, ids []int32) {
+	size := max(len(ids), minMemoIDs)
+	if size > memoIDs {
+		return
+	}
+	if len(m.ids)+size > memoIDs {
+		clear(m.lastLap)
+		m.ids, m.thisLap, m.lastLap = m.ids[:0], m.lastLap, m.thisLap
+	}
+	start := len(m.ids)
+	if start+size > cap(m.ids) {
+		m.ids = enlarge(m.ids, size, memoIDs)
+	}
+	m.ids, m.thisLap[key] = append(m.ids, ids...)[:start+size], Range{start, start + len(ids)}
+}
+
+// enlarge makes room for n more ids, and keeps what lies in the spare capacity. Only a small job is spared the full
+// size: new memory costs more than all that is then written to it, so it is taken only once.
+func enlarge(ids []int32, n, full int) []int32 {
+	size := max(len(ids)+n, full)
+	if small := full / 32; len(ids)+n <= small {
+		size = small
+	}
+	return append(make([]int32, 0, size), ids[:cap(ids)]...)[:len(ids)]
+}

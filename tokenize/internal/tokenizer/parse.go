@@ -30,7 +30,7 @@ func Parse(tokenizerJSON []byte) (*Tokenizer, error) {
 	if err := f.read(tokenizerJSON); err != nil {
 		return nil, err
 	}
-	t := &Tokenizer{ids: f.model.Vocab.IDs, tokens: slices.Clone(f.model.Vocab.Tokens)}
+	t := new(Tokenizer)
 	var err error
 	if t.normalizer, err = f.normalize.Build(); err != nil {
 		return nil, fmt.Errorf("normalizer: %w", err)
@@ -46,12 +46,14 @@ func Parse(tokenizerJSON []byte) (*Tokenizer, error) {
 	if f.normalize.EndsByMarking() && f.split.NeedsSpaces() && !slices.ContainsFunc(f.added, isNormalized) {
 		t.normalizer, t.steps = t.normalizer[:len(t.normalizer)-1], []splitter.Step{splitter.MarkSpaces("▁")}
 	}
-	if err = t.buildModel(f.model); err != nil {
+	seams, err := t.buildModel(f.model)
+	if err != nil {
 		return nil, fmt.Errorf("model: %w", err)
 	}
-	if err = t.addTokens(f.added, f.model.Vocab.Size); err != nil {
+	if err = t.addTokens(f.added); err != nil {
 		return nil, fmt.Errorf("added_tokens: %w", err)
 	}
+	t.needed = t.withoutRuns(seams)
 	if t.prefix, t.suffix, err = f.frame.build(); err != nil {
 		return nil, fmt.Errorf("post_processor: %w", err)
 	}
@@ -111,24 +113,25 @@ func (t *Tokenizer) checkAnchors() error {
 	return nil
 }
 
-// buildModel makes the model and fits the last steps to it.
-func (t *Tokenizer) buildModel(c *model.Config) (err error) {
+// buildModel makes the model and fits the last steps to it. It returns the seams if they are the first step.
+func (t *Tokenizer) buildModel(c *model.Config) (first *splitter.Seams, err error) {
 	rawBytes := len(t.steps) > 0 && t.steps[len(t.steps)-1].Spells && c.Kind() == "BPE"
 	if rawBytes {
 		t.steps = t.steps[:len(t.steps)-1]
 	}
 	if t.model, err = c.Build(rawBytes); err != nil {
-		return err
+		return nil, err
 	}
-	makesWords := func(s splitter.Step) bool { return s.Words }
-	if bpe, ok := t.model.(*model.BPE); ok && !slices.ContainsFunc(t.steps, makesWords) {
-		if seams := new(splitter.Seams); bpe.Joins(seams.Join) {
+	t.vocab, t.tokens = c.Vocab, slices.Clone(c.Vocab.Tokens)
+	if !slices.ContainsFunc(t.steps, func(s splitter.Step) bool { return s.Words }) {
+		if seams := splitter.NewSeams(); c.Joins(t.model, seams.Join) {
 			at := len(t.steps)
 			if at > 0 && t.steps[at-1].Marks {
-				seams.AwaitMarks()
 				at--
 			}
-			t.steps = slices.Insert(t.steps, at, splitter.Step{Split: seams.Split, Words: true})
+			if t.steps = slices.Insert(t.steps, at, splitter.Step{Split: seams.Split, Words: true}); at == 0 {
+				first = seams
+			}
 		}
 	}
 	if len(t.steps) == 0 {
@@ -145,5 +148,5 @@ func (t *Tokenizer) buildModel(c *model.Config) (err error) {
 			break
 		}
 	}
-	return nil
+	return first, nil
 }

@@ -21,10 +21,9 @@ type Tokenizer struct {
 	added      []AddedToken
 	asWritten  *matcher // of the added tokens that are found before normalization; nil if there are none
 	normalized *matcher // of the others
+	needed     *matcher // asWritten, less the tokens that ordinary text comes to anyway
 	// By id, the special tokens that the model also knows, and so could make of ordinary text; nil if there are none.
 	specialInModel []bool
-	// A line break is an added token, as in Gemma. Passages are then mere lines, so whole texts are remembered instead.
-	cutsLines bool
 
 	normalizer normalizer.Chain
 	steps      []splitter.Step // at least one
@@ -32,7 +31,7 @@ type Tokenizer struct {
 	anchored   bool            // some step treats the start of a text differently
 	model      model.Model
 
-	ids            map[string]int32
+	vocab          *model.Vocab
 	tokens         []string
 	decoders       []decoder
 	prefix, suffix []int32
@@ -68,8 +67,7 @@ func (t *Tokenizer) ID(token string) (int32, bool) {
 	if i := slices.IndexFunc(t.added, func(a AddedToken) bool { return a.Content == token }); i >= 0 {
 		return t.added[i].ID, true
 	}
-	id, ok := t.ids[token]
-	return id, ok
+	return t.vocab.ID(token)
 }
 
 // VocabSize returns one more than the greatest id, added tokens included.

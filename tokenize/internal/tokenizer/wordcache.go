@@ -3,7 +3,7 @@ package tokenizer
 import (
 	"encoding/binary"
 	"math/bits"
-	"slices"
+	"unsafe"
 
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/hugepage"
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/splitter"
@@ -14,165 +14,166 @@ const (
 	shortWord = 15
 	inlineIDs = 3
 
-	// The table grows, so that a small job does not pay for a large one, from 128 KiB to 16 MiB.
-	minWordSlots = 1 << 12
-	maxWordSlots = 1 << 19
-	maxSpilled   = 1 << 20 // ids, 4 MiB
+	// The table grows, so that a small job does not pay for a large one, from 64 KiB to 16 MiB.
+	minWordSlots = 1 << 11
+	maxWordSlots = 1 << maxWordBits
+	maxWordBits  = 19
+	maxSpilled   = 1 << 21 // ids, 8 MiB
 )
 
-// A wordKey is a short word itself, padded with zeros, with its length in the last byte. No key is all zeros.
+// A wordKey is a short word itself, padded with zeros, with its length in the last byte; or the fingerprint of a longer
+// one, with the last bit set. No key is all zeros.
 type wordKey struct{ low, high uint64 }
 
 // A wordEntry fills half a cache line, so that most words cost one read of memory and no other comparison.
 type wordEntry struct {
-	key   wordKey
-	ids   [inlineIDs]int32 // if there are more, ids[0] is where they start in spilled
-	count int32
+	key wordKey
+	// The ids and, last, their count. If there are more than fit, the first element is where they start in spilled.
+	ids [inlineIDs + 1]int32
 }
 
-// A wordCache maps short words to their ids. When it is full it starts afresh, which common words soon make good.
+func (e *wordEntry) count() int { return int(e.ids[inlineIDs]) }
+
+// A wordCache maps words to their ids. When it is full it starts afresh, which common words soon make good.
 type wordCache struct {
-	slots   []wordEntry // open addressing, at most half full
+	slots   []wordEntry // open addressing
 	used    int
 	spilled []int32
 
-	// The words in hand. One that is too long has the key of a vacant entry.
-	keys    [batchSize]wordKey
-	hashes  [batchSize]uint64
-	touched int32 // keeps the compiler from dropping the reads in prepare
+	hand    [batchSize]lookup // the words in hand
+	touched int32             // keeps the compiler from dropping the reads in prepare
+}
+
+type lookup struct {
+	key  wordKey
+	home uint32 // the slot at which the search begins
 }
 
 func newWordCache() wordCache { return wordCache{slots: make([]wordEntry, minWordSlots)} }
 
-// keyMasks[n] keeps the first n of sixteen bytes.
-var keyMasks = func() (masks [shortWord + 1]wordKey) {
-	for n := range masks {
-		masks[n] = wordKey{1<<(8*n) - 1, 1<<(8*max(n-8, 0)) - 1}
+// keyShapes[n] keeps the first n of sixteen bytes, and puts in their length.
+var keyShapes = func() (shapes [shortWord + 1]struct{ low, high, length uint64 }) {
+	for n := range shapes {
+		shapes[n].low, shapes[n].high, shapes[n].length = 1<<(8*n)-1, 1<<(8*max(n-8, 0))-1, uint64(n)<<56
 	}
-	return masks
+	return shapes
 }()
 
-// keyOf makes the key of the word of the given size that sixteen bytes begin with.
-func keyOf(sixteen []byte, size int) wordKey {
-	mask := &keyMasks[size&shortWord]
+// shortKey makes the key of the word of the given size that sixteen bytes begin with.
+func shortKey(sixteen *[16]byte, size uint) wordKey {
+	shape := &keyShapes[size]
 	return wordKey{
-		binary.LittleEndian.Uint64(sixteen[:8]) & mask.low,
-		binary.LittleEndian.Uint64(sixteen[8:16])&mask.high | uint64(size)<<56,
+		binary.LittleEndian.Uint64(sixteen[:8]) & shape.low,
+		binary.LittleEndian.Uint64(sixteen[8:])&shape.high | shape.length,
 	}
 }
 
-func (k wordKey) hash() uint64 {
-	high, low := bits.Mul64(k.low^0x9E3779B97F4A7C15, k.high^0xD6E8FEB86659FD93)
-	return high ^ low
+func keyOf(word string) wordKey {
+	if len(word) > shortWord {
+		f := fingerprint(word)
+		return wordKey{f.Lo, f.Hi | 1<<63}
+	}
+	var padded [16]byte
+	return shortKey(&padded, uint(copy(padded[:], word)))
+}
+
+func (k wordKey) home(slots int) uint32 {
+	const spread = 0x9E3779B97F4A7C15 // Fibonacci hashing
+	return uint32((bits.RotateLeft64(k.high*spread, 32)+k.low)*spread>>(64-maxWordBits)) & uint32(slots-1)
 }
 
 // find returns the entry for a key, or else the vacant one where it would go.
-func find(slots []wordEntry, key wordKey, hash uint64) *wordEntry {
-	for i := hash; ; i++ {
-		if entry := &slots[i&uint64(len(slots)-1)]; entry.key == key || entry.key.high == 0 {
+func find(slots []wordEntry, key wordKey, home uint32) *wordEntry {
+	for i := home; ; i = (i + 1) & uint32(len(slots)-1) {
+		if entry := &slots[i]; entry.key == key || entry.key.high == 0 {
 			return entry
 		}
 	}
 }
 
-func (c *wordCache) slot(key wordKey) *wordEntry { return find(c.slots, key, key.hash()) }
+func (c *wordCache) ids(entry *wordEntry) []int32 {
+	if entry.count() > inlineIDs {
+		return c.spilled[entry.ids[0]:][:entry.count()]
+	}
+	return entry.ids[:entry.count()]
+}
 
-func (c *wordCache) add(key wordKey, ids []int32) {
-	if crowded := 2*c.used >= len(c.slots); len(c.spilled)+len(ids) > maxSpilled || crowded && len(c.slots) == maxWordSlots {
+func (c *wordCache) setIDs(entry *wordEntry, ids []int32) {
+	if entry.ids[inlineIDs] = int32(len(ids)); len(ids) <= inlineIDs {
+		copy(entry.ids[:], ids)
+		return
+	}
+	if len(c.spilled)+len(ids) > cap(c.spilled) {
+		c.spilled = enlarge(c.spilled, len(ids), maxSpilled)
+	}
+	entry.ids[0] = int32(len(c.spilled))
+	c.spilled = append(c.spilled, ids...)
+}
+
+// makeRoom makes sure that there is room for the words that can wait at one time. It moves or drops entries.
+func (c *wordCache) makeRoom() {
+	crowded := 3*(c.used+maxWaiting) > 2*len(c.slots)
+	if len(c.spilled) > maxSpilled-maxSpilled/16 || crowded && len(c.slots) == maxWordSlots {
 		clear(c.slots)
-		c.used, c.spilled = 0, c.spilled[:0]
-	} else if crowded {
-		c.grow()
-	}
-	entry := wordEntry{key: key, count: int32(len(ids))}
-	if copy(entry.ids[:], ids) < len(ids) {
-		entry.ids[0] = int32(len(c.spilled))
-		c.spilled = append(c.spilled, ids...)
-	}
-	*c.slot(key) = entry
-	c.used++
-}
-
-func (c *wordCache) grow() {
-	old := c.slots
-	c.slots = hugepage.Make[wordEntry](min(4*len(old), maxWordSlots))
-	for _, entry := range old {
-		if entry.key.high != 0 {
-			*c.slot(entry.key) = entry
+		if c.used, c.spilled = 0, c.spilled[:0]; cap(c.spilled) > maxSpilled {
+			c.spilled = nil // huge words made it so
 		}
-	}
-}
-
-// prepare makes the keys of up to batchSize words, and reads their entries. Nothing waits for those reads, so the
-// processor fetches many at once, where each look-up by itself would stall on a branch.
-func (c *wordCache) prepare(text string, words []splitter.Span) {
-	keys, hashes := c.keys[:len(words)], c.hashes[:len(words)]
-	// Sixteen bytes are read for each word, so those at the end are read from a padded copy.
-	var tail [32]byte
-	tailStart := max(len(text)-16, 0)
-	copy(tail[:], text[tailStart:])
-	for i, w := range words {
-		var key wordKey
-		if size := w.End - w.Start; size <= shortWord {
-			if w.Start < tailStart {
-				key = keyOf([]byte(text[w.Start:w.Start+16]), size)
-			} else {
-				key = keyOf(tail[w.Start-tailStart:], size)
+	} else if crowded {
+		old := c.slots
+		c.slots = hugepage.Make[wordEntry](min(8*len(old), maxWordSlots))
+		for _, entry := range old {
+			if entry.key.high != 0 {
+				*find(c.slots, entry.key, entry.key.home(len(c.slots))) = entry
 			}
 		}
-		keys[i], hashes[i] = key, key.hash()
+	}
+}
+
+// prepare takes up to batchSize words in hand, and reads their entries. Nothing waits for those reads, so the
+// processor fetches many at once, where each look-up by itself would stall on a branch.
+func (c *wordCache) prepare(text string, words []splitter.Span) {
+	for i := 0; i < len(words); i++ {
+		if i += c.prepareShort(text, words[i:], c.hand[i:]); i < len(words) {
+			key := keyOf(text[words[i].Start:words[i].End])
+			c.hand[i] = lookup{key, key.home(len(c.slots))}
+		}
 	}
 	slots, sum := c.slots, int32(0)
-	for _, hash := range hashes {
-		sum += slots[hash&uint64(len(slots)-1)].count
+	for i := range c.hand[:len(words)] {
+		sum += slots[c.hand[i].home].ids[0]
 	}
 	c.touched = sum
 }
 
-// appendCommon appends the ids of the words in hand from next on, and stops at end or at the first whose ids are not
-// inline. Nearly every word passes through its loop, which makes no call so that its variables stay in registers.
-func (c *wordCache) appendCommon(dst []int32, next, end int) (_ []int32, stopped int) {
-	n := len(dst)
-	dst = slices.Grow(dst, inlineIDs*(end-next))
-	dst = dst[:cap(dst)]
-	slots, keys, hashes := c.slots, c.keys[:end], c.hashes[:end]
-	for ; next < len(keys); next++ {
-		entry := find(slots, keys[next], hashes[next])
-		if uint32(entry.count-1) >= inlineIDs {
-			break
+// prepareShort stops at the first word that is long or near the end of the text, and returns how many came before.
+// Nearly every word passes through its loop and that of copyKnown, which make no call so that their variables stay in
+// registers.
+func (c *wordCache) prepareShort(text string, words []splitter.Span, hand []lookup) int {
+	hand, slots := hand[:len(words)], len(c.slots)
+	bytes, limit := unsafe.Pointer(unsafe.StringData(text)), uint(max(len(text)-15, 0))
+	for i, w := range words {
+		size := uint(w.End - w.Start)
+		if size > shortWord || uint(w.Start) >= limit {
+			return i
 		}
-		*(*[inlineIDs]int32)(dst[n : n+inlineIDs]) = entry.ids // whatever the count
-		n += int(entry.count)
+		key := shortKey((*[16]byte)(unsafe.Add(bytes, w.Start)), size)
+		hand[i] = lookup{key, key.home(slots)}
 	}
-	return dst[:n], next
+	return len(words)
 }
 
-// appendWords encodes some words of a text.
-func (e *Encoder) appendWords(dst []int32, text string, words []splitter.Span) []int32 {
-	c := &e.words
-	for batch := range slices.Chunk(words, batchSize) {
-		c.prepare(text, batch)
-		for i := 0; i < len(batch); i++ {
-			if dst, i = c.appendCommon(dst, i, len(batch)); i < len(batch) {
-				dst = e.appendRare(dst, c.keys[i], text[batch[i].Start:batch[i].End])
-			}
+// copyKnown puts the ids of words in dst from n on, up to the first word whose ids are not inline. It writes whole
+// entries, for which dst must have room, and returns the end of the ids and the number of words.
+func copyKnown(dst []int32, n int, slots []wordEntry, hand []lookup) (end, words int) {
+	for i := range hand {
+		entry := find(slots, hand[i].key, hand[i].home)
+		count := entry.count()
+		if uint(count-1) >= inlineIDs {
+			return n, i
 		}
+		ids := entry.ids
+		*(*[inlineIDs + 1]int32)(dst[n : n+inlineIDs+1]) = ids
+		n += count
 	}
-	return dst
-}
-
-// appendRare encodes a word that is long, new or of many tokens.
-func (e *Encoder) appendRare(dst []int32, key wordKey, word string) []int32 {
-	if len(word) > shortWord {
-		return e.longWords.appendIDs(dst, word, e.appendNewWord)
-	}
-	switch entry := e.words.slot(key); {
-	case entry.key != key:
-		start := len(dst)
-		dst = e.appendNewWord(dst, word)
-		e.words.add(key, dst[start:])
-	case entry.count > inlineIDs:
-		dst = append(dst, e.words.spilled[entry.ids[0]:][:entry.count]...)
-	}
-	return dst
+	return n, len(hand)
 }

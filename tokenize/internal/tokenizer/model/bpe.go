@@ -8,12 +8,11 @@ import (
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/chars"
 )
 
-// BPE starts from a token a character and merges neighbours, in the order in which the merges were learned.
-type BPE struct {
+// bpe starts from a token a character and merges neighbours, in the order in which the merges were learned.
+type bpe struct {
 	vocab          *Vocab
 	merges         *mergeTable
-	tokens         *tokenFilter // only with ignoreMerges and rawBytes
-	single         [256]int32   // the id of a byte that is a character by itself, wherever it stands in a word
+	single         [256]int32 // the id of a byte that is a character by itself, wherever it stands in a word
 	fallback       *fallback
 	unk            int32
 	prefix, suffix string // mark characters that do not begin a word, and that end one
@@ -29,8 +28,8 @@ func newBPE(c *Config, rawBytes bool) (Model, error) {
 	if c.merges == nil {
 		return nil, errors.New("merges are missing")
 	}
-	m := &BPE{
-		vocab: &c.Vocab, fallback: c.Vocab.fallback(c.ByteFallback), unk: absent, prefix: c.Prefix, suffix: c.Suffix,
+	m := &bpe{
+		vocab: c.Vocab, fallback: c.Vocab.fallback(c.ByteFallback), unk: absent, prefix: c.Prefix, suffix: c.Suffix,
 		fuseUnk: c.FuseUnk, ignoreMerges: c.IgnoreMerges, rawBytes: rawBytes,
 	}
 	for b := range m.single {
@@ -45,9 +44,6 @@ func newBPE(c *Config, rawBytes bool) (Model, error) {
 			m.single[b] = absent
 		}
 	}
-	if m.ignoreMerges && rawBytes {
-		m.tokens = newTokenFilter(m.vocab)
-	}
 	var err error
 	// A vocabulary that lacks no character never needs its unknown token, and some name one that they do not have.
 	if c.UnkToken != nil && !m.spellsEverything() {
@@ -58,16 +54,13 @@ func newBPE(c *Config, rawBytes bool) (Model, error) {
 	if m.merges, err = newMergeTable(c.merges, m.vocab, len(m.prefix)); err != nil {
 		return nil, err
 	}
-	m.merges.rankBytes(&m.single)
-	c.merges = nil // tens of megabytes that the vocabulary beside them would keep alive
 	return m, nil
 }
 
-// Unknown implements Model.
-func (m *BPE) Unknown() int32 { return m.unk }
+func (m *bpe) Unknown() int32 { return m.unk }
 
 // spellsEverything reports whether no character is unknown.
-func (m *BPE) spellsEverything() bool {
+func (m *bpe) spellsEverything() bool {
 	for b, id := range m.single {
 		if id == absent && (m.rawBytes || m.fallback[b] == absent) {
 			return false
@@ -76,105 +69,140 @@ func (m *BPE) spellsEverything() bool {
 	return true
 }
 
-// Joins calls join with the characters on either side of the seam of each merge. Between any other two characters a
-// word can be cut, and its halves encoded apart, with no change to its ids. It returns false if that does not hold
-// for this model.
-func (m *BPE) Joins(join func(before, after rune)) bool {
-	if m.rawBytes || m.ignoreMerges || m.prefix != "" || m.suffix != "" || !m.spellsEverything() ||
-		len(m.vocab.Tokens) != len(m.vocab.IDs) {
+// Joins calls join with the two tokens of each merge of m, which c built. Except between characters that meet in a
+// merge, a word can be cut, and its halves encoded apart, with no change to its ids. It returns false if that does not
+// hold for this model.
+func (c *Config) Joins(model Model, join func(left, right string)) bool {
+	m, ok := model.(*bpe)
+	if !ok || m.rawBytes || m.ignoreMerges || m.prefix != "" || m.suffix != "" || !m.spellsEverything() || m.vocab.sharesIDs {
 		return false
 	}
-	for left, right := range m.merges.pairs() {
-		l, r := m.vocab.Tokens[left], m.vocab.Tokens[right]
-		if l == "" || r == "" || isFallback(l) || isFallback(r) {
+	for i := 0; i < len(c.merges.ends); i += 2 {
+		left, right := c.merges.at(i), c.merges.at(i+1)
+		if left == "" || right == "" || isFallback(left) || isFallback(right) {
 			return false
 		}
-		before, _ := utf8.DecodeLastRuneInString(l)
-		after, _ := utf8.DecodeRuneInString(r)
-		join(before, after)
+		join(left, right)
 	}
 	return true
 }
 
-// NewFunc implements Model.
-func (m *BPE) NewFunc() Func {
-	w := &bpeWorker{BPE: m}
+func (m *bpe) NewFunc() Func {
+	w := &bpeWorker{bpe: m}
 	return w.encode
 }
 
 type bpeWorker struct {
-	*BPE
+	*bpe
+	pool    pool
+	pooled  []cell // where each word in the pool begins
 	merger  merger
-	spelled []byte
+	chars   []int32
+	spelled stringList
+	whole   []int32
 }
 
-func (w *bpeWorker) encode(dst []int32, word string) []int32 {
+func (w *bpeWorker) encode(b *Batch) {
+	b.IDs, b.Ends = b.IDs[:0], b.Ends[:0]
 	if w.ignoreMerges {
-		if id := w.whole(word); id != absent {
-			return append(dst, id)
-		}
+		w.findWhole(b.Words)
 	}
+	for i, word := range b.Words {
+		ids := w.chars[:0]
+		if w.ignoreMerges && w.whole[i] != absent {
+			ids = append(ids, w.whole[i])
+		} else {
+			ids = w.appendUnmerged(ids, word)
+		}
+		if len(ids) <= keptScratch {
+			w.chars = ids
+		}
+		short := 0 < len(ids) && len(ids) <= shortWord
+		if !short || !w.pool.hasRoom(len(ids)) {
+			w.drain(b)
+		}
+		if short {
+			w.pooled = append(w.pooled, w.pool.add(ids))
+			continue
+		}
+		if len(ids) > 0 {
+			b.IDs = append(b.IDs, ids[:w.merger.merge(w.merges, ids)]...)
+		}
+		b.Ends = append(b.Ends, len(b.IDs))
+	}
+	w.drain(b)
+}
+
+// drain merges the words in the pool and adds them to the batch.
+func (w *bpeWorker) drain(b *Batch) {
+	w.pool.merge(w.merges)
+	for _, first := range w.pooled {
+		b.IDs = w.pool.appendWord(b.IDs, first)
+		b.Ends = append(b.Ends, len(b.IDs))
+	}
+	w.pooled = w.pooled[:0]
+}
+
+// findWhole looks up each word in the vocabulary.
+func (w *bpeWorker) findWhole(words []string) {
+	token := func(i int) string { return words[i] }
+	if w.rawBytes {
+		w.spelled.clear()
+		for _, word := range words {
+			w.spelled.text = chars.AppendSpelled(w.spelled.text, word[:min(len(word), w.vocab.longest+1)])
+			w.spelled.end()
+		}
+		token = w.spelled.at
+	}
+	w.whole = w.vocab.appendIDs(w.whole[:0], len(words), token)
+}
+
+// appendUnmerged appends a token for each character.
+func (m *bpe) appendUnmerged(dst []int32, word string) []int32 {
 	start := len(dst)
 	for i := range len(word) {
-		id := w.single[word[i]]
+		id := m.single[word[i]]
 		if id == absent { // slow path
-			if w.rawBytes {
+			if m.rawBytes {
 				word = string(chars.AppendSpelled(nil, word))
 			}
-			dst, word = w.appendChars(dst[:start], word), ""
-			break
+			return m.appendChars(dst[:start], word)
 		}
 		dst = append(dst, id)
 	}
-	return dst[:start+w.merger.merge(w.merges, dst[start:], word)]
+	return dst
 }
 
-func (w *bpeWorker) whole(word string) int32 {
-	if !w.rawBytes {
-		return w.vocab.id(word)
-	}
-	if len(word) > w.vocab.longest {
-		return absent
-	}
-	if w.spelled = chars.AppendSpelled(w.spelled[:0], word); !w.tokens.mayHold(w.spelled) {
-		return absent
-	}
-	if id, ok := w.vocab.IDs[string(w.spelled)]; ok {
-		return id
-	}
-	return absent
-}
-
-func (w *bpeWorker) appendChars(dst []int32, word string) []int32 {
+func (m *bpe) appendChars(dst []int32, word string) []int32 {
 	// As in the reference, an unknown token waits for the next known character, so fallback bytes overtake it.
 	waiting := false
 	for i, size := 0, 0; i < len(word); i += size {
 		_, size = utf8.DecodeRuneInString(word[i:])
-		char, id := word[i:i+size], w.single[word[i]]
-		if id == absent || w.rawBytes {
+		char, id := word[i:i+size], m.single[word[i]]
+		if id == absent || m.rawBytes {
 			if i > 0 {
-				char = w.prefix + char
+				char = m.prefix + char
 			}
 			if i+size == len(word) {
-				char += w.suffix
+				char += m.suffix
 			}
-			id = w.vocab.id(char)
+			id = m.vocab.id(char)
 		}
 		if id == absent {
 			var spelled bool
-			if dst, spelled = w.fallback.spell(dst, char); spelled || w.unk == absent {
+			if dst, spelled = m.fallback.spell(dst, char); spelled || m.unk == absent {
 				continue
 			}
 		}
-		if waiting && (id != absent || !w.fuseUnk) {
-			dst = append(dst, w.unk)
+		if waiting && (id != absent || !m.fuseUnk) {
+			dst = append(dst, m.unk)
 		}
 		if waiting = id == absent; !waiting {
 			dst = append(dst, id)
 		}
 	}
 	if waiting {
-		dst = append(dst, w.unk)
+		dst = append(dst, m.unk)
 	}
 	return dst
 }

@@ -21,27 +21,9 @@ type Config struct {
 	ByteFallback bool    `json:"byte_fallback"`
 	IgnoreMerges bool    `json:"ignore_merges"`
 	MaxWordChars *int    `json:"max_input_chars_per_word"`
-	Vocab        Vocab   `json:"-"`
+	Vocab        *Vocab  `json:"-"`
 	scores       []float64
 	merges       *stringList // left, right, left, right...
-}
-
-// A stringList keeps many short strings in one allocation.
-type stringList struct {
-	text []byte
-	ends []int
-}
-
-func (l *stringList) add(s []byte) {
-	l.text = append(l.text, s...)
-	l.ends = append(l.ends, len(l.text))
-}
-
-func (l *stringList) start(i int) int {
-	if i == 0 {
-		return 0
-	}
-	return l.ends[i-1]
 }
 
 // Decode reads the object. The vocabulary and the merges, which are nearly all of the file, are streamed; the few
@@ -94,22 +76,10 @@ func (c *Config) decodeVocab(d *jx.Decoder) (err error) {
 		return err
 	}
 
-	text := string(tokens.text)
-	v := Vocab{IDs: make(map[string]int32, len(ids)), Tokens: make([]string, 0, len(ids))}
-	for i, id := range ids {
-		token := text[tokens.start(i):tokens.ends[i]]
-		if id < 0 || id > MaxID {
-			return fmt.Errorf("token %q has id %d, outside 0 to %d", token, id, MaxID)
-		}
-		if missing := int(id) + 1 - len(v.Tokens); missing > 0 {
-			v.Tokens = append(v.Tokens, make([]string, missing)...)
-		}
-		v.IDs[token], v.Tokens[id] = id, token
-		v.longest = max(v.longest, len(token))
+	if c.Vocab, err = newVocab(tokens, ids); err == nil {
+		c.Vocab.Size = max(c.Vocab.Size, len(c.scores))
 	}
-	v.Size = max(len(v.IDs), len(c.scores))
-	c.Vocab = v
-	return nil
+	return err
 }
 
 // decodeMerges reads merges written as [left, right] or, in older files, as "left right".
@@ -133,9 +103,9 @@ func (c *Config) decodeMerges(d *jx.Decoder) error {
 	})
 }
 
-func (l *stringList) decode(d *jx.Decoder) (err error) {
-	l.text, err = d.StrAppend(l.text)
-	l.ends = append(l.ends, len(l.text))
+func (l *stringList) decode(d *jx.Decoder) error {
+	s, err := d.StrBytes()
+	l.add(s)
 	return err
 }
 
@@ -171,7 +141,7 @@ func (c *Config) Kind() string {
 // Build makes the model. With rawBytes, which only BPE supports, its words come as plain bytes although its
 // vocabulary is in the byte-level alphabet, which saves spelling every word.
 func (c *Config) Build(rawBytes bool) (Model, error) {
-	if c.Vocab.Size == 0 {
+	if c.Vocab == nil || c.Vocab.Size == 0 {
 		return nil, errors.New("the vocabulary is empty")
 	}
 	switch c.Kind() {

@@ -55,7 +55,7 @@ func (toy toyBPE) plain(word string) (ids []int32) {
 	return ids
 }
 
-func build(t *testing.T, model any, rawBytes bool) Func {
+func build(t *testing.T, model any, rawBytes bool) Model {
 	t.Helper()
 	data, err := json.Marshal(model)
 	if err != nil {
@@ -69,7 +69,17 @@ func build(t *testing.T, model any, rawBytes bool) Func {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return m.NewFunc()
+	return m
+}
+
+// encode gives the words to a model in one batch, and returns the ids of each.
+func encode(m Model, words ...string) (ids [][]int32) {
+	b, start := Batch{Words: words}, 0
+	m.NewFunc()(&b)
+	for _, end := range b.Ends {
+		ids, start = append(ids, b.IDs[start:end]), end
+	}
+	return ids
 }
 
 func toyWord(rng *rand.Rand, size int) string {
@@ -87,10 +97,13 @@ func FuzzMergeEqualsDefinition(f *testing.F) {
 	f.Fuzz(func(t *testing.T, seed uint64) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		toy := newToyBPE(rng)
-		encode := build(t, toy, seed%2 == 0)
+		var words []string // several pools of short ones, then long ones among them
 		for size := 1; size < 2*shortWord; size++ {
-			word := toyWord(rng, size)
-			if got, want := encode(nil, word), toy.plain(word); !slices.Equal(got, want) {
+			words = append(words, toyWord(rng, size), toyWord(rng, 1+rng.IntN(2*rowSize)))
+		}
+		all := encode(build(t, toy, seed%2 == 0), words...)
+		for i, word := range words {
+			if got, want := all[i], toy.plain(word); !slices.Equal(got, want) {
 				t.Fatalf("%s with %v:\n got %v\nwant %v", word, toy.Merges, got, want)
 			}
 		}
@@ -100,8 +113,8 @@ func FuzzMergeEqualsDefinition(f *testing.F) {
 func TestIgnoreMergesTakesWholeWords(t *testing.T) {
 	vocab := map[string]int32{"a": 0, "b": 1, "ab": 2, "aba": 3}
 	for _, rawBytes := range []bool{false, true} {
-		encode := build(t, map[string]any{"vocab": vocab, "merges": []string{"a b"}, "ignore_merges": true}, rawBytes)
-		if got, want := encode(encode(nil, "aba"), "abaa"), []int32{3, 2, 0, 0}; !slices.Equal(got, want) {
+		m := build(t, map[string]any{"vocab": vocab, "merges": []string{"a b"}, "ignore_merges": true}, rawBytes)
+		if got, want := slices.Concat(encode(m, "aba", "abaa")...), []int32{3, 2, 0, 0}; !slices.Equal(got, want) {
 			t.Errorf("got %v, want %v", got, want)
 		}
 	}
@@ -110,11 +123,11 @@ func TestIgnoreMergesTakesWholeWords(t *testing.T) {
 func TestMergingDoesNotAllocate(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 0))
 	for _, rawBytes := range []bool{false, true} {
-		encode := build(t, newToyBPE(rng), rawBytes)
+		encode := build(t, newToyBPE(rng), rawBytes).NewFunc()
 		for _, size := range []int{9, shortWord, 5000} {
-			word, ids := toyWord(rng, size), make([]int32, size)
-			if n := testing.AllocsPerRun(5, func() { ids = encode(ids[:0], word) }); n != 0 || len(ids) == size {
-				t.Errorf("%d bytes took %v allocations and gave %d ids", size, n, len(ids))
+			b := &Batch{Words: []string{toyWord(rng, size)}}
+			if n := testing.AllocsPerRun(5, func() { encode(b) }); n != 0 || len(b.IDs) == size {
+				t.Errorf("%d bytes took %v allocations and gave %d ids", size, n, len(b.IDs))
 			}
 		}
 	}
@@ -127,7 +140,7 @@ func TestHugeWord(t *testing.T) {
 		half := strings.Repeat("a", 1<<n)
 		toy.Vocab[half+half], toy.Merges = n+1, append(toy.Merges, [2]string{half, half})
 	}
-	got := build(t, toy, true)(nil, strings.Repeat("a", 1<<20+5))
+	got := encode(build(t, toy, true), strings.Repeat("a", 1<<20+5))[0]
 	if want := []int32{20, 2, 0}; !slices.Equal(got, want) {
 		t.Errorf("got %d ids, %v...; want %v", len(got), got[:min(len(got), 5)], want)
 	}

@@ -1,8 +1,7 @@
-// Package model turns one word into token ids, by BPE, Unigram, WordPiece or plain look-up.
+// Package model turns words into token ids, by BPE, Unigram, WordPiece or plain look-up.
 package model
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 )
@@ -16,41 +15,32 @@ const (
 	absent = -1 // in place of an id
 )
 
-// A Func appends the ids of a word that is not empty. It keeps scratch space, so each goroutine needs its own.
-type Func func(dst []int32, word string) []int32
+// A Batch is some words, none of them empty, and the ids that a Func gave them.
+type Batch struct {
+	Words []string
+	IDs   []int32
+	Ends  []int // in IDs, one for each word
+}
+
+// A Func sets the ids of a batch. It keeps scratch space, so each goroutine needs its own.
+type Func func(*Batch)
+
+// oneByOne makes a Func of a function that appends the ids of one word.
+func oneByOne(appendWord func(dst []int32, word string) []int32) Func {
+	return func(b *Batch) {
+		b.IDs, b.Ends = b.IDs[:0], b.Ends[:0]
+		for _, word := range b.Words {
+			b.IDs = appendWord(b.IDs, word)
+			b.Ends = append(b.Ends, len(b.IDs))
+		}
+	}
+}
 
 // A Model is immutable and safe for concurrent use.
 type Model interface {
 	NewFunc() Func
 	// Unknown returns the id that stands for text outside the vocabulary, or a negative number if there is none.
 	Unknown() int32
-}
-
-// A Vocab holds a model's tokens as tokenizer.json spells them.
-type Vocab struct {
-	IDs    map[string]int32
-	Tokens []string // by id; empty where an id is unused
-	Size   int      // the number of entries, which is where the ids of added tokens begin
-
-	longest int // in bytes
-}
-
-func (v *Vocab) id(token string) int32 {
-	if id, ok := v.IDs[token]; ok {
-		return id
-	}
-	return absent
-}
-
-func (v *Vocab) unknown(token *string) (int32, error) {
-	if token == nil {
-		return absent, errors.New("unk_token is missing")
-	}
-	id := v.id(*token)
-	if id == absent {
-		return absent, fmt.Errorf("unk_token %q is not in the vocabulary", *token)
-	}
-	return id, nil
 }
 
 // A fallback holds the ids of the tokens <0x00> to <0xFF>, which spell text that the vocabulary otherwise lacks.
@@ -91,16 +81,16 @@ type wordLevel struct {
 
 func newWordLevel(c *Config) (Model, error) {
 	unk, err := c.Vocab.unknown(c.UnkToken)
-	return wordLevel{&c.Vocab, unk}, err
+	return wordLevel{c.Vocab, unk}, err
 }
 
 func (m wordLevel) Unknown() int32 { return m.unk }
 
 func (m wordLevel) NewFunc() Func {
-	return func(dst []int32, word string) []int32 {
+	return oneByOne(func(dst []int32, word string) []int32 {
 		if id := m.vocab.id(word); id != absent {
 			return append(dst, id)
 		}
 		return append(dst, m.unk)
-	}
+	})
 }

@@ -22,10 +22,12 @@ const unknownPenalty = 10
 type unigram struct {
 	vocab    *Vocab
 	tokens   *trie.Trie
-	scores   []float64
+	scores   []float64 // by id, and then that of unknownChar
 	fallback *fallback
 	unk      int32
-	unkScore float64
+
+	spans         *[256][256]bool
+	greatestScore float64 // in magnitude
 }
 
 func newUnigram(c *Config) (Model, error) {
@@ -35,11 +37,18 @@ func newUnigram(c *Config) (Model, error) {
 	if c.UnkID == nil || *c.UnkID < 0 || int(*c.UnkID) >= len(c.scores) {
 		return nil, errors.New("unk_id must name a token: without one, some texts have no encoding")
 	}
-	return &unigram{
-		vocab: &c.Vocab, tokens: trie.New(c.Vocab.IDs), scores: c.scores, fallback: c.Vocab.fallback(c.ByteFallback),
-		unk: *c.UnkID, unkScore: slices.Min(c.scores) - unknownPenalty,
-	}, nil
+	m := &unigram{
+		vocab: c.Vocab, tokens: trie.New(c.Vocab.asMap()), scores: append(c.scores, slices.Min(c.scores)-unknownPenalty),
+		fallback: c.Vocab.fallback(c.ByteFallback), unk: *c.UnkID,
+	}
+	m.spans, m.greatestScore = spanned(m.vocab.Tokens), max(slices.Max(m.scores), -slices.Min(m.scores))
+	return m, nil
 }
+
+// unknownChar stands in a path for a character that is no token. It is scored otherwise than the unknown token spelled out.
+func (m *unigram) unknownChar() int32 { return int32(len(m.scores) - 1) }
+
+func (m *unigram) isUnknown(p path) bool { return p.id == m.unk || p.id == m.unknownChar() }
 
 func (m *unigram) Unknown() int32 { return m.unk }
 
@@ -50,22 +59,29 @@ type path struct {
 }
 
 func (m *unigram) NewFunc() Func {
+	stretches := &stretchCache{unigram: m}
 	var scratch []path
-	return func(dst []int32, word string) []int32 {
+	return oneByOne(func(dst []int32, word string) []int32 {
 		best := resize(scratch, len(word)+1)
 		if len(best) <= keptScratch {
 			scratch = best
 		}
-		m.search(best, word)
+		best[0] = path{}
+		stretches.search(best, word)
 		return m.appendPath(dst, best, word)
-	}
+	})
 }
 
-func (m *unigram) search(best []path, word string) {
-	clear(best)
-	offer := func(start, size int, id int32, score float64) {
-		score += best[start].score
-		if p := &best[start+size]; p.size == 0 || score > p.score {
+// search takes the path in best[0] on to each byte of the word. It reports whether no choice was a close call.
+func (m *unigram) search(best []path, word string) (decisive bool) {
+	clear(best[1:])
+	decisive = true
+	offer := func(start, size int, id int32) {
+		p, score := &best[start+size], best[start].score+m.scores[id]
+		if math.Abs(score-p.score) < closeCall {
+			decisive = false
+		}
+		if p.size == 0 || score > p.score {
 			*p = path{score, id, int32(size)}
 		}
 	}
@@ -73,25 +89,26 @@ func (m *unigram) search(best []path, word string) {
 		_, char = utf8.DecodeRuneInString(word[start:])
 		known := false
 		for size, id := range m.tokens.Prefixes(word[start:]) {
-			offer(start, size, id, m.scores[id])
+			offer(start, size, id)
 			known = known || size == char
 		}
 		if !known {
-			offer(start, char, m.unk, m.unkScore)
+			offer(start, char, m.unknownChar())
 		}
 	}
+	return decisive
 }
 
 // appendPath walks back from the end of the word. A run of unknown characters becomes one token, or its bytes.
 func (m *unigram) appendPath(dst []int32, best []path, word string) []int32 {
 	first := len(dst)
 	for end := len(word); end > 0; {
-		if p := best[end]; p.id != m.unk {
+		if p := best[end]; !m.isUnknown(p) {
 			dst, end = append(dst, p.id), end-int(p.size)
 			continue
 		}
 		start := end
-		for start > 0 && best[start].id == m.unk {
+		for start > 0 && m.isUnknown(best[start]) {
 			start -= int(best[start].size)
 		}
 		if id := m.vocab.id(word[start:end]); id != absent {

@@ -1,10 +1,8 @@
 package normalizer
 
 import (
-	"slices"
 	"strings"
 	"unicode"
-	"unicode/utf8"
 
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/chars"
 )
@@ -41,30 +39,20 @@ func (c *Config) bert() Chain {
 // withASCIITable is chain.Apply for a chain that turns each ASCII character into at most one, whatever its neighbours,
 // and moves nothing across it. ASCII then takes one pass in place of five.
 func withASCIITable(chain Chain) func(string) string {
-	var table [utf8.RuneSelf]struct{ char, size byte }
-	for c := range table {
-		if to := chain.Apply(string(rune(c))); to != "" {
-			table[c].char, table[c].size = to[0], 1
-		}
-	}
+	table := newByteTable(chain.Apply)
 	return func(text string) string {
-		out := make([]byte, 0, len(text))
+		var out []byte
 		for text != "" {
-			plain, n := asciiPrefix(text), len(out)
-			out = slices.Grow(out, plain)[:n+plain]
-			for i := range plain {
-				to := table[text[i]%utf8.RuneSelf]
-				out[n] = to.char
-				n += int(to.size)
-			}
+			var plain int
+			out, plain = table.appendPrefix(out, text)
 			// The marks on either side of a character that is dropped end up together, and are put in order together.
 			end := plain
-			for end < len(text) && (text[end] >= utf8.RuneSelf || table[text[end]].size == 0) {
+			for end < len(text) && table[text[end]] == 0 {
 				end++
 			}
-			out, text = append(out[:n], chain.Apply(text[plain:end])...), text[end:]
+			out, text = append(out, chain.Apply(text[plain:end])...), text[end:]
 		}
-		return string(out)
+		return finished(out)
 	}
 }
 

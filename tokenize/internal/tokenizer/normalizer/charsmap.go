@@ -17,8 +17,7 @@ const shortCluster = 6
 type charsmap struct {
 	units        []unit
 	replacements string
-	kept         [256]bool             // ASCII characters with no replacement
-	ascii        [utf8.RuneSelf]string // the replacements of the others
+	ascii        *byteTable
 }
 
 type unit uint32
@@ -41,10 +40,8 @@ func parseCharsmap(data []byte) (*charsmap, error) {
 	for i := range m.units {
 		m.units[i] = unit(binary.LittleEndian.Uint32(data[4*i:]))
 	}
-	for c := range rune(utf8.RuneSelf) {
-		replacement, replaced := m.find(string(c))
-		m.ascii[c], m.kept[c] = replacement, !replaced
-	}
+	m.ascii = newByteTable(func(char string) string { return string(m.appendCluster(nil, char)) })
+	m.ascii['\r'] = 0 // makes one cluster with a line feed
 	return m, nil
 }
 
@@ -67,40 +64,32 @@ func (m *charsmap) find(text string) (string, bool) {
 }
 
 func (m *charsmap) apply(text string) string {
-	var out strings.Builder
-	out.Grow(len(text))
+	var out []byte
 	for text != "" {
-		// Fast path: an ASCII character before another is a cluster by itself, CR LF apart.
-		n := 0
-		for n+1 < len(text) && m.kept[text[n]] && text[n] != '\r' && text[n+1] < utf8.RuneSelf {
-			n++
-		}
-		out.WriteString(text[:n])
-		if n+1 < len(text) && text[n]|text[n+1] < utf8.RuneSelf && text[n] != '\r' {
-			out.WriteString(m.ascii[text[n]])
-			text = text[n+1:]
-			continue
+		// Fast path: an ASCII character is a cluster by itself, unless another kind follows.
+		var n int
+		if out, n = m.ascii.appendPrefix(out, text); n > 0 && n < len(text) && text[n] >= utf8.RuneSelf {
+			out, n = out[:len(out)-1], n-1
 		}
 		clusters := graphemes.FromString(text[n:])
 		clusters.Next()
-		m.writeCluster(&out, clusters.Value())
-		text = text[n+len(clusters.Value()):]
+		out, text = m.appendCluster(out, clusters.Value()), text[n+len(clusters.Value()):]
 	}
-	return out.String()
+	return finished(out)
 }
 
-func (m *charsmap) writeCluster(out *strings.Builder, cluster string) {
+func (m *charsmap) appendCluster(dst []byte, cluster string) []byte {
 	if len(cluster) < shortCluster {
 		if replacement, ok := m.find(cluster); ok {
-			out.WriteString(replacement)
-			return
+			return append(dst, replacement...)
 		}
 	}
 	for _, r := range cluster {
 		if replacement, ok := m.find(string(r)); ok {
-			out.WriteString(replacement)
+			dst = append(dst, replacement...)
 		} else {
-			out.WriteRune(r)
+			dst = utf8.AppendRune(dst, r)
 		}
 	}
+	return dst
 }

@@ -2,7 +2,6 @@ package normalizer
 
 import (
 	"cmp"
-	"encoding/binary"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -51,18 +50,6 @@ func (f form) apply(text string) string {
 		done = end
 	}
 	return out.String() + text[done:]
-}
-
-// asciiPrefix returns how many ASCII bytes text begins with.
-func asciiPrefix(text string) int {
-	n := 0
-	for n+8 <= len(text) && binary.LittleEndian.Uint64([]byte(text[n:n+8]))&0x8080808080808080 == 0 {
-		n += 8
-	}
-	for n < len(text) && text[n] < utf8.RuneSelf {
-		n++
-	}
-	return n
 }
 
 type character struct {

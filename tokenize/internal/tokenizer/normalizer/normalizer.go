@@ -126,7 +126,7 @@ func ReplaceByte(old byte, content string) func(string) string {
 				out = append(out, content[j])
 			}
 		}
-		return string(out)
+		return finished(out)
 	}
 }
 

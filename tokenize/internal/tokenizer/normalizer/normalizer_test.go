@@ -6,6 +6,8 @@ import (
 	"testing"
 	"unicode/utf8"
 
+	"github.com/clipperhouse/uax29/v2/graphemes"
+
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/chars"
 )
 
@@ -75,15 +77,20 @@ func TestCharsmap(t *testing.T) {
 }
 
 func FuzzCharsmap(f *testing.F) {
-	f.Add(tabToSpace(), "a\tb")
+	for _, text := range samples {
+		f.Add(tabToSpace(), text+"\t\u0301\r\n\u0600\t")
+	}
 	f.Fuzz(func(t *testing.T, data []byte, text string) {
 		m, err := parseCharsmap(data)
 		if err != nil {
 			return
 		}
-		// A cluster ends after a line feed, so lines are independent.
-		if got, want := m.apply(text+"\n"+text), m.apply(text+"\n")+m.apply(text); got != want {
-			t.Errorf("got %+q, and line by line %+q", got, want)
+		var want []byte
+		for clusters := graphemes.FromString(text); clusters.Next(); {
+			want = m.appendCluster(want, clusters.Value())
+		}
+		if got := m.apply(text); got != string(want) {
+			t.Errorf("got %+q, and cluster by cluster %+q", got, want)
 		}
 	})
 }

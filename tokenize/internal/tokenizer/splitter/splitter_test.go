@@ -127,14 +127,42 @@ func FuzzHandWrittenEqualRegex(f *testing.F) {
 }
 
 func TestSeamsCutOnlyWhereNothingJoins(t *testing.T) {
-	var seams Seams
-	seams.Join('▁', 'a')
-	seams.Join('a', 'b')
-	seams.Join('中', '文')
-	want := []string{"▁ab", "▁", "b", "ab", "中文", "▁a"}
+	seams := NewSeams()
+	seams.Join("▁", "a")
+	seams.Join("▁a", "b")
+	seams.Join("中", "文")
+	seams.Join("▁", "▁")
+	// Long enough for each piece to fall at many places of a window, and in the rest after the last.
+	want := slices.Repeat([]string{"▁ab", "▁", "b", "ab", "中文", "文", " ▁  a", "x", "\xff"}, 70)
 	for _, batch := range []int{1, 2, 100} {
 		if got := pieces(strings.Join(want, ""), batch, seams.Split); !slices.Equal(got, want) {
 			t.Errorf("in batches of %d: got %q, want %q", batch, got, want)
 		}
 	}
+}
+
+func FuzzKindsEqualTheirRule(f *testing.F) {
+	rng := rand.New(rand.NewPCG(5, 6))
+	for range 300 {
+		f.Add(randomText(rng))
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		for _, kindOf := range []func(rune) kind{spaceKind, bertKind, wordOrSymbolKind} {
+			var want []string
+			start, last := 0, dropped
+			for i, r := range text + " " {
+				if k := kindOf(r); k != last || k == alone {
+					if last != dropped {
+						want = append(want, text[start:i])
+					}
+					start, last = i, k
+				}
+			}
+			for _, batch := range []int{1, 7, 100} {
+				if got := pieces(text, batch, byKind(kindOf)); !slices.Equal(got, want) {
+					t.Fatalf("in batches of %d:\n got %+q\nwant %+q", batch, got, want)
+				}
+			}
+		}
+	})
 }

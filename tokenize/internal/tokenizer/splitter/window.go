@@ -18,46 +18,64 @@ type window struct {
 
 const windowSize = 64
 
-// lanes has the low bit of its nth byte set if a character is in the nth set of a window. Control characters and the
-// bytes of other characters than ASCII are in none.
-var lanes = func() (table [256]uint64) {
+// A lanes has the low bit of its nth byte set if a character is in the nth of eight sets. Bytes beyond ASCII are in none.
+type lanes [256]uint64
+
+func newLanes(sets func(c rune) [8]bool) *lanes {
+	l := new(lanes)
 	for c := range rune(utf8.RuneSelf) {
-		for lane, member := range [8]bool{
-			unicode.IsUpper(c), unicode.IsLower(c), unicode.IsDigit(c), unicode.IsPunct(c) || unicode.IsSymbol(c),
-			unicode.IsSpace(c), c == ' ', isNewline(byte(c)), c == '\'',
-		} {
+		for lane, member := range sets(c) {
 			if member {
-				table[c] |= 1 << (8 * lane)
+				l[c] |= 1 << (8 * lane)
 			}
 		}
 	}
-	return table
-}()
+	return l
+}
+
+// windowLanes leaves control characters out of every set.
+var windowLanes = newLanes(func(c rune) [8]bool {
+	return [8]bool{
+		unicode.IsUpper(c), unicode.IsLower(c), unicode.IsDigit(c), unicode.IsPunct(c) || unicode.IsSymbol(c),
+		unicode.IsSpace(c), c == ' ', isNewline(byte(c)), c == '\'',
+	}
+})
 
 func (w *window) read(s string) {
+	w.upper, w.lower, w.digit, w.symbol, w.white, w.space, w.newline, w.apostrophe = windowLanes.read(s)
+}
+
+// read returns, for each set, the positions of its members among the first 64 bytes.
+func (l *lanes) read(s string) (r0, r1, r2, r3, r4, r5, r6, r7 uint64) {
 	_ = s[windowSize-1]
 	// Each row holds eight bits of each set. Swapping halves, quarters and eighths turns that into a row a set.
 	row := func(s string) uint64 {
-		return lanes[s[0]] + 2*lanes[s[1]] + 4*(lanes[s[2]]+2*lanes[s[3]]) +
-			16*(lanes[s[4]]+2*lanes[s[5]]+4*(lanes[s[6]]+2*lanes[s[7]]))
+		return l[s[0]] + 2*l[s[1]] + 4*(l[s[2]]+2*l[s[3]]) +
+			16*(l[s[4]]+2*l[s[5]]+4*(l[s[6]]+2*l[s[7]]))
 	}
 	swap := func(a, b uint64, shift uint, mask uint64) (uint64, uint64) {
 		differ := (a>>shift ^ b) & mask
 		return a ^ differ<<shift, b ^ differ
 	}
 	const halves, quarters, eighths = 0x00000000FFFFFFFF, 0x0000FFFF0000FFFF, 0x00FF00FF00FF00FF
-	r0, r4 := swap(row(s[0:8]), row(s[32:40]), 32, halves)
-	r2, r6 := swap(row(s[16:24]), row(s[48:56]), 32, halves)
+	r0, r4 = swap(row(s[0:8]), row(s[32:40]), 32, halves)
+	r2, r6 = swap(row(s[16:24]), row(s[48:56]), 32, halves)
 	r0, r2 = swap(r0, r2, 16, quarters)
 	r4, r6 = swap(r4, r6, 16, quarters)
-	r1, r5 := swap(row(s[8:16]), row(s[40:48]), 32, halves)
-	r3, r7 := swap(row(s[24:32]), row(s[56:64]), 32, halves)
+	r1, r5 = swap(row(s[8:16]), row(s[40:48]), 32, halves)
+	r3, r7 = swap(row(s[24:32]), row(s[56:64]), 32, halves)
 	r1, r3 = swap(r1, r3, 16, quarters)
 	r5, r7 = swap(r5, r7, 16, quarters)
-	w.upper, w.lower = swap(r0, r1, 8, eighths)
-	w.digit, w.symbol = swap(r2, r3, 8, eighths)
-	w.white, w.space = swap(r4, r5, 8, eighths)
-	w.newline, w.apostrophe = swap(r6, r7, 8, eighths)
+	r0, r1 = swap(r0, r1, 8, eighths)
+	r2, r3 = swap(r2, r3, 8, eighths)
+	r4, r5 = swap(r4, r5, 8, eighths)
+	r6, r7 = swap(r6, r7, 8, eighths)
+	return r0, r1, r2, r3, r4, r5, r6, r7
+}
+
+// opensWindow reports whether reading a window is likely to pay: there is one, and its first eight bytes are ASCII.
+func opensWindow(s string) bool {
+	return len(s) >= windowSize && binary.LittleEndian.Uint64([]byte(s[:8]))&0x8080808080808080 == 0
 }
 
 // settled returns the positions at which the window alone tells whether a piece starts: those before the first byte
@@ -83,15 +101,10 @@ func windowed(g grammar) Func {
 		var w window
 		start := 0
 		for start < len(text) && len(dst) < cap(dst) {
-			rest := text[start:]
-			// Fast path. Eight ASCII bytes are a sign that reading a window will pay.
-			if len(rest) >= windowSize && binary.LittleEndian.Uint64([]byte(rest[:8]))&0x8080808080808080 == 0 {
+			if rest := text[start:]; opensWindow(rest) { // fast path
 				w.read(rest)
 				if ends := g.starts(w, rest) &^ 1; ends != 0 {
-					for base := start; ends != 0 && len(dst) < cap(dst); ends &= ends - 1 {
-						end := base + bits.TrailingZeros64(ends)
-						dst, start = append(dst, Span{start, end}), end
-					}
+					dst, start = appendPieces(dst, start, start, ends)
 					continue
 				}
 			}
@@ -100,4 +113,15 @@ func windowed(g grammar) Func {
 		}
 		return dst, start
 	}
+}
+
+// appendPieces appends, while there is room, the pieces from start on that end at a set of positions counted from base.
+// It returns where the next piece starts.
+func appendPieces(dst []Span, start, base int, ends uint64) ([]Span, int) {
+	pieces := dst[len(dst):min(len(dst)+bits.OnesCount64(ends), cap(dst))]
+	for i := range pieces {
+		end := base + bits.TrailingZeros64(ends|1<<63)
+		pieces[i], start, ends = Span{start, end}, end, ends&(ends-1)
+	}
+	return dst[:len(dst)+len(pieces)], start
 }

@@ -105,3 +105,11 @@ func (t *Trie) Prefixes(text string) iter.Seq2[int, int32] {
 		}
 	}
 }
+
+// Longest returns the length and the value of the longest key that text begins with. The length is 0 if there is none.
+func (t *Trie) Longest(text string) (size int, value int32) {
+	for n, v := range t.Prefixes(text) {
+		size, value = n, v
+	}
+	return size, value
+}

@@ -16,6 +16,10 @@ import (
 // turnLists are the names of the list that has a conversation's messages.
 var turnLists = []string{"messages", "conversations", "conversation", "contents"}
 
+// The tables have each call with all its history, which is the square of a conversation's length. The limit on that
+// counts a message as its text and messageCost, and so allows 4,000 calls at the most.
+const maxHistories, messageCost = 8 << 30, 512
+
 // A logged is one message of a conversation log.
 type logged struct {
 	text    string // JSON, in any provider's dialect
@@ -56,15 +60,14 @@ func decodeConversation(d *Decoder, v *jsonscan.Value) error {
 	if err != nil {
 		return err
 	}
-	// Each message is followed by a comma, so any run of them is a list once its last byte is a bracket.
-	var all []byte
+	var all []byte // each message and a comma; the calls share it
 	starts := make([]int, len(messages)+1)
 	for i, m := range messages {
 		all = append(append(all, m.text...), ',')
 		starts[i+1] = len(all)
 	}
 	list := func(key string, first, end int) trace.Attr {
-		return trace.Attr{Key: key, Type: trace.JSON, Text: "[" + jsonscan.View(all[starts[first]:max(starts[first], starts[end]-1)]) + "]"}
+		return trace.Attr{Key: key, Type: trace.Items, Text: jsonscan.View(all[starts[first]:max(starts[first], starts[end]-1)])}
 	}
 	d.callColumns(f, jsonscan.View(all))
 	shared := len(f.span.Attrs)
@@ -73,14 +76,14 @@ func decodeConversation(d *Decoder, v *jsonscan.Value) error {
 	}
 
 	var last *trace.Span
-	done, size := 0, 0
+	done, size := 0, int64(0)
 	for first, end := 0, 0; first < len(messages); first = end {
 		end = first + turnLength(messages[first:])
 		if !messages[first].isReply || slices.ContainsFunc(messages[first:end], func(m logged) bool { return m.weight0 }) {
 			continue
 		}
-		if size += starts[end]; size > maxRecord {
-			return fmt.Errorf("its model calls, each with its history, are over the limit of %d MiB", maxRecord>>20)
+		if size += int64(starts[end] + messageCost*end); size > maxHistories {
+			return fmt.Errorf("its model calls, each with its history, are over the limit of %d GiB", maxHistories>>30)
 		}
 		last = d.addCall(f, first, list(keyInputMessages, 0, first), list(keyOutputMessages, first, end))
 		f.span.Attrs, done = slices.DeleteFunc(f.span.Attrs[:shared:shared], isCount), end // the rest is said once

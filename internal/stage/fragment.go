@@ -21,7 +21,14 @@ func appendPosition(dst []byte, task, chunk, n int) []byte {
 // never is the time of what has none, so that it sorts last.
 const never = math.MaxInt64
 
-// A fragmentKey is all that the plan needs of a fragment: the spans of one trace in one chunk.
+// fragmentSize is the size past which a fragment takes no more spans. Spans may
+// share their text in a chunk, as the calls of a logged conversation do, and so come to far more than it.
+const fragmentSize = 4 << 20
+
+// writeSize is how much of stored fragments is written at once. More would have left the cache.
+const writeSize = 256 << 10
+
+// A fragmentKey is all that the plan needs of a fragment: spans of one trace from one chunk.
 type fragmentKey struct {
 	trace    string
 	position string
@@ -51,7 +58,8 @@ type decoder struct {
 	traces      map[string]int // numbers them by id
 	first, last []int          // spans of each trace
 	next        []int          // of each span, the next of its trace, or 0
-	keys        []fragmentKey
+	keys        []fragmentKey  // of what is in stored
+	written     int            // how many fragments of the chunk came before those
 	origin      *trace.Origin
 	originAs    []byte
 	body        []byte
@@ -66,34 +74,44 @@ func (d *decoder) spill(t *readTask, chunk int) error {
 		return err
 	}
 	d.group(batch.Spans)
-	d.keys, d.stored, d.originAs = d.keys[:0], d.stored[:0], nil
-	spans := 0
+	d.written, d.originAs = 0, nil
 	for _, first := range d.first {
-		key := d.encode(batch.Spans, first)
-		key.ref = spill.Ref{File: t.number, Offset: len(d.stored), Size: len(d.fragment)}
-		d.stored = spill.AppendBlob(d.stored, d.fragment)
-		key.ref.Stored = len(d.stored) - key.ref.Offset
-		d.keys, spans = append(d.keys, key), spans+key.spans
+		for more := true; more; more = first != 0 {
+			var key fragmentKey
+			key, first = d.encode(batch.Spans, first)
+			key.ref = spill.Ref{File: t.number, Offset: len(d.stored), Size: len(d.fragment)}
+			d.stored = spill.AppendBlob(d.stored, d.fragment)
+			key.ref.Stored = len(d.stored) - key.ref.Offset
+			if d.keys = append(d.keys, key); len(d.stored) >= writeSize {
+				if err := d.write(t, chunk); err != nil {
+					return err
+				}
+			}
+		}
 	}
+	t.noteBatch(batch)
+	err := d.write(t, chunk)
+	if cap(d.fragment) > 32<<20 { // a huge record must not leave its buffers behind
+		*d = decoder{normalizer: d.normalizer, chunk: &ingest.Chunk{}}
+	}
+	return err
+}
 
+// write adds the stored fragments and their keys to the task's.
+func (d *decoder) write(t *readTask, chunk int) error {
 	t.mu.Lock()
 	offset := t.size
 	t.size += len(d.stored)
 	for i := range d.keys {
 		d.keys[i].ref.Offset += offset
-		d.body = d.keys[i].append(d.body[:0], t.number, chunk, i)
+		d.body = d.keys[i].append(d.body[:0], t.number, chunk, d.written+i)
 		t.keys.Add(d.body)
+		t.result.Spans += int64(d.keys[i].spans)
 	}
-	for _, file := range batch.Known {
-		t.result.Known[file-t.job.starts[t.number]] = true
-	}
-	t.result.Spans, t.result.Ignored = t.result.Spans+int64(spans), t.result.Ignored+int64(batch.Ignored)
 	t.mu.Unlock()
 
 	_, err := t.fragments.WriteAt(d.stored, int64(offset))
-	if cap(d.fragment) > 32<<20 { // a huge record must not leave its buffers behind
-		*d = decoder{normalizer: d.normalizer, chunk: &ingest.Chunk{}}
-	}
+	d.written, d.keys, d.stored = d.written+len(d.keys), d.keys[:0], d.stored[:0]
 	return err
 }
 
@@ -125,11 +143,11 @@ func (d *decoder) group(spans []trace.Span) {
 	clear(d.traces)
 }
 
-// encode sets d.fragment to the chain of spans that begins at first.
-func (d *decoder) encode(spans []trace.Span, first int) fragmentKey {
-	key := fragmentKey{trace: spans[first].TraceID, start: never}
+// encode sets d.fragment to the chain of spans that begins at first. It returns the first that it left out, or 0.
+func (d *decoder) encode(spans []trace.Span, first int) (key fragmentKey, i int) {
+	key = fragmentKey{trace: spans[first].TraceID, start: never}
 	d.fragment = d.fragment[:0]
-	for i := first; i != 0 || len(d.fragment) == 0; i = d.next[i] {
+	for i = first; len(d.fragment) == 0 || i != 0 && len(d.fragment) < fragmentSize; i = d.next[i] {
 		s := &spans[i]
 		changed := d.originAs == nil || s.Origin != d.origin
 		if changed {
@@ -155,5 +173,5 @@ func (d *decoder) encode(spans []trace.Span, first int) fragmentKey {
 			}
 		}
 	}
-	return key
+	return key, i
 }

@@ -42,15 +42,16 @@ func (j *Job) Read(ctx context.Context, first, end int) error {
 		decoders <- &decoder{normalizer: normalize.New(j.Mapping), chunk: &ingest.Chunk{}}
 	}
 	count := j.Counter("read", j.inputBytes(j.starts[first], j.starts[end]))
-	return Parallel(ctx, j.Workers, first, end, func() func(context.Context, int) error {
+	var strict firstReject
+	err := Parallel(ctx, j.Workers, first, end, func() func(context.Context, int) error {
 		splitter := &ingest.Splitter{TempDir: j.TempDir(), Columns: j.Columns}
 		return func(ctx context.Context, task int) error {
-			if j.isDone("read", task) {
+			if j.isDone("read", task) || strict.isBefore(task) {
 				count(j.inputBytes(j.starts[task], j.starts[task+1]))
 				return nil
 			}
-			return j.attempt("read", task, func(dir string) (any, error) {
-				t := &readTask{job: j, number: task, count: count}
+			err := j.attempt("read", task, func(dir string) (any, error) {
+				t := &readTask{job: j, number: task, count: count, strict: &strict}
 				err := t.create(dir)
 				if err == nil {
 					err = t.run(ctx, splitter, decoders)
@@ -60,8 +61,13 @@ func (j *Job) Read(ctx context.Context, first, end int) error {
 				}
 				return &t.result, cmp.Or(err, t.close())
 			})
+			if errors.Is(err, errStopped) {
+				return nil
+			}
+			return err
 		}
 	})
+	return cmp.Or(err, strict.err)
 }
 
 // A readTask reads a run of input files.
@@ -69,6 +75,7 @@ type readTask struct {
 	job    *Job
 	number int
 	count  func(int64)
+	strict *firstReject
 
 	mu        sync.Mutex
 	fragments *os.File
@@ -92,10 +99,22 @@ func (t *readTask) close() error {
 	return cmp.Or(t.fragments.Close(), t.rejects.Close())
 }
 
+func (t *readTask) noteBatch(batch *ingest.Batch) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, file := range batch.Known {
+		t.result.Known[file-t.job.starts[t.number]] = true
+	}
+	t.result.Ignored += int64(batch.Ignored)
+}
+
 func (t *readTask) run(ctx context.Context, splitter *ingest.Splitter, decoders chan *decoder) error {
 	group, ctx := errgroup.WithContext(ctx)
 	chunks := 0
 	splitter.Emit = func(full *ingest.Chunk) (*ingest.Chunk, error) {
+		if t.strict.isBefore(t.number) {
+			return full, errStopped
+		}
 		select {
 		case <-ctx.Done():
 			return full, ctx.Err()

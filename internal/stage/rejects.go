@@ -38,7 +38,8 @@ func (t *readTask) noteRejects(rejects []ingest.Reject, chunk int) error {
 	for i, r := range rejects {
 		reject := Reject{t.job.Files[r.File].Path, r.Member, r.Line, max(r.Offset, 0), r.Cause}
 		if t.job.Strict && !r.Foreign {
-			return reject
+			t.strict.offer(t.number, chunk, reject)
+			return errStopped
 		}
 		line, err := json.Marshal(reject)
 		if err != nil {

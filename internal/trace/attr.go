@@ -17,6 +17,8 @@ const (
 	String             // the string itself
 	Bytes              // base64
 	JSON               // compact JSON: a number, a boolean, an array or a map
+	// Items is a JSON array without its brackets, so that arrays that begin alike can share memory. It is spilled as JSON.
+	Items
 )
 
 // An Attr is an attribute. Every value is held as text, since that is what nearly all of them become.
@@ -43,8 +45,11 @@ func ValueAttr(key string, v *jsonscan.Value) Attr {
 	return Attr{key, JSON, jsonscan.View(v.Append(nil))}
 }
 
-// Content returns Text, except that bytes which spell text are decoded.
+// Content returns Text, except that bytes which spell text are decoded, and items have their brackets.
 func (a *Attr) Content() string {
+	if a.Type == Items {
+		return "[" + a.Text + "]"
+	}
 	if a.Type == Bytes {
 		if b, err := base64.StdEncoding.DecodeString(a.Text); err == nil && utf8.Valid(b) {
 			return jsonscan.View(b)
@@ -58,8 +63,8 @@ func (a *Attr) AppendJSON(dst []byte) []byte {
 	switch a.Type {
 	case Null:
 		return append(dst, "null"...)
-	case JSON:
-		return append(dst, a.Text...)
+	case JSON, Items:
+		return append(dst, a.Content()...)
 	}
 	return jsonscan.AppendString(dst, a.Text)
 }

@@ -79,6 +79,10 @@ func appendAttrs(dst []byte, attrs Attrs) []byte {
 }
 
 func appendAttr(dst []byte, a *Attr) []byte {
+	if a.Type == Items {
+		dst = spill.AppendInt(append(spill.AppendString(dst, a.Key), byte(JSON)), len(a.Text)+2)
+		return append(append(append(dst, '['), a.Text...), ']')
+	}
 	return spill.AppendString(append(spill.AppendString(dst, a.Key), byte(a.Type)), a.Text)
 }
 

@@ -1,8 +1,12 @@
 package pipeline
 
 import (
+	"bytes"
 	"crypto/sha256"
+	"encoding/json"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/redact"
@@ -99,4 +103,28 @@ func (h *hider) tableSession(id string) string {
 		return id
 	}
 	return h.session(id)
+}
+
+// shown returns the options as the manifest has them. An expression may spell a secret, to pick the calls that have it.
+func (r *run) shown() (shown map[string]any, err error) {
+	o := r.Options
+	o.RedactPatterns = map[string]string{}
+	for name := range r.RedactPatterns {
+		o.RedactPatterns[name] = "(not shown)" // a pattern may spell the very secret that it is to hide
+	}
+	if r.redaction != nil {
+		redactor := r.redaction.NewRedactor()
+		o.Where, o.Tags = redactor.Text(o.Where), maps.Clone(o.Tags)
+		for _, tag := range slices.Sorted(maps.Keys(o.Tags)) {
+			o.Tags[tag] = redactor.Text(o.Tags[tag])
+		}
+	}
+	text, err := json.Marshal(o)
+	if err != nil {
+		return nil, err
+	}
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.UseNumber()
+	err = decoder.Decode(&shown)
+	return shown, err
 }

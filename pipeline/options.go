@@ -1,9 +1,7 @@
 package pipeline
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -140,21 +138,4 @@ func (o *Options) checkTogether() error {
 		}
 	}
 	return nil
-}
-
-// shown returns the options as the manifest has them.
-func (o Options) shown() (shown map[string]any, err error) {
-	names := o.RedactPatterns
-	o.RedactPatterns = map[string]string{}
-	for name := range names {
-		o.RedactPatterns[name] = "(not shown)" // a pattern may spell the very secret that it is to hide
-	}
-	text, err := json.Marshal(o)
-	if err != nil {
-		return nil, err
-	}
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	decoder.UseNumber()
-	err = decoder.Decode(&shown)
-	return shown, err
 }

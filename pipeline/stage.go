@@ -94,10 +94,11 @@ func (r *run) runTask(ctx context.Context, name string, task int) (tasks int, er
 // what a publish task finds when it is run again.
 func isPublished(ctx context.Context, o Options) bool {
 	m, err := spec.ReadManifest(o.Out)
-	if err != nil || o.settle() != nil {
+	r := &run{Options: o}
+	if err != nil || r.compile() != nil {
 		return false
 	}
-	shown, err := o.shown()
+	shown, err := r.shown()
 	if err != nil || !reflect.DeepEqual(shown, m.Options) {
 		return false
 	}

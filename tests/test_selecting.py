@@ -297,3 +297,13 @@ def test_redacting_tables_personal_data_and_own_patterns(convert, leaky, tmp_pat
     assert [found for found in (SECRET, "a@b.org", "T-77") if found in text] == []
     assert all(json.loads(row["raw_attributes_json"] or "{}") is not None for row in out.rows("spans"))
     assert "still hold" not in out.summary
+
+
+def test_a_secret_in_an_expression_is_not_published(prepare, tmp_path):
+    secret = "ghp_" + "a1B2c3D4e5F6" * 3
+    (tmp_path / "in").write_text(json.dumps(otlp.request(chat([user("Q"), assistant("A")]))))
+    (tmp_path / "config").write_text(json.dumps({"tags": {"leak": f'model == "{secret}"'}}))
+    out = prepare(tmp_path / "in", "--where", f'model != "{secret}"', "--config", tmp_path / "config")
+    assert out.counts["trained_calls"] == 1
+    assert out.manifest["options"]["where"].startswith('model != "[REDACTED')
+    assert [f.name for f in out.path.glob("*.*") if secret in f.read_text("utf-8")] == []

@@ -35,6 +35,13 @@ def test_a_truncated_line_is_one_reject(prepare, cli, tmp_path):
     assert [f.name for f in tmp_path.iterdir()] == ["a.jsonl"]
 
 
+def test_strict_names_the_first_reject_though_a_later_one_is_met_sooner(cli, tmp_path):
+    lines = 17_000_000 // len(LINE)  # a read task of its own
+    (tmp_path / "a.jsonl").write_text(LINE * lines + "{broken\n" + LINE * 5000 + "{broken\n")
+    (tmp_path / "b.jsonl").write_text(LINE + "{broken\n" + LINE * 5000)
+    assert f"a.jsonl:{lines + 1}:" in cli(tmp_path, "--out", tmp_path / "out", "--strict", status=1).stderr
+
+
 def test_other_files_are_skipped_and_counted(prepare, tmp_path):
     others = {
         "README.md": f"# Traces\n```\n{LINE}```\n",
@@ -257,9 +264,33 @@ def test_workers_take_turns_at_huge_spans(binary, tmp_path):
     assert peak < 1.5 * 256
 
 
+def logged(row, calls, words):
+    turns = [(user(f"Step {row} {n}. " * words), assistant(f"Done {n}. " * words)) for n in range(calls)]
+    return {"messages": [message for turn in turns for message in turn]}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="peak memory has other units elsewhere")
+def test_long_logged_conversations_fit_in_memory(binary, tmp_path):
+    rows = [logged(0, 1000, 30), *(logged(row, 400, 8) for row in range(1, 7))]  # the first comes to 350 MB of calls
+    (tmp_path / "log").write_text("".join(json.dumps(row) + "\n" for row in rows))
+    status, _, peak = peak_memory(binary, tmp_path / "log", "--out", tmp_path / "out", "--memory", "256MiB")
+    assert (status, peak < 1.5 * 256) == (0, True), peak
+    written = map(json.loads, (tmp_path / "out/conversations/train-00000.jsonl").read_text().splitlines())
+    for row, conversation in zip(rows, written, strict=True):
+        weighted = [m | {"weight": 1} if m["role"] == "assistant" else m for m in row["messages"]]
+        assert conversation["messages"] == weighted
+
+
+def test_a_logged_conversation_past_the_limit_costs_only_itself(prepare, tmp_path):
+    (tmp_path / "log").write_text(json.dumps(logged(0, 50_000, 1)) + "\n" + json.dumps(logged(1, 2, 1)))
+    out = prepare(tmp_path / "log", status=3)
+    assert (out.counts["trained_calls"], "limit of 8 GiB" in out.summary) == (2, True)
+
+
 def test_tasks_check_their_job_and_may_all_be_run_again(cli, tmp_path):
     out = "--out", tmp_path / "out"
     assert "run the prepare stage first" in cli("stage", "publish", DEMO, *out, status=1).stderr
+    assert "run the prepare stage first" in cli("stage", "read", DEMO, *out, status=1).stderr
     assert "standard input" in cli("stage", "prepare", "-", *out, status=2).stderr
     assert list(tmp_path.iterdir()) == []
     stop_after_writing(cli, [DEMO], tmp_path)

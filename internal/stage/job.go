@@ -67,9 +67,15 @@ type Job struct {
 
 // record is job.json.
 type record struct {
+	Form   int
 	Recipe string
 	Files  []ingest.File
 }
+
+// workForm numbers the form of the work files. Raise it with any change to one, so that no run takes up an older job.
+const workForm = 1
+
+func (r *record) isOf(c Config) bool { return r.Form == workForm && r.Recipe == c.Recipe }
 
 // WorkSuffix ends the name of every work folder, so that none is ever read as input.
 const WorkSuffix = ".otela-prep"
@@ -94,7 +100,7 @@ func Prepare(ctx context.Context, c Config) (*Job, error) {
 	}
 	var earlier record
 	isStream := func(f ingest.File) bool { return f.Version == "" }
-	if readJSON(filepath.Join(c.WorkDir, "job.json"), &earlier) != nil || earlier.Recipe != c.Recipe ||
+	if readJSON(filepath.Join(c.WorkDir, "job.json"), &earlier) != nil || !earlier.isOf(c) ||
 		!slices.Equal(earlier.Files, files) || slices.ContainsFunc(files, isStream) {
 		// The record goes first and comes back last, so that it never stands beside another job's work.
 		if err := errors.Join(os.RemoveAll(filepath.Join(c.WorkDir, "job.json")), os.RemoveAll(c.WorkDir)); err != nil {
@@ -106,7 +112,7 @@ func Prepare(ctx context.Context, c Config) (*Job, error) {
 		return nil, err
 	}
 	fresh := filepath.Join(j.TempDir(), "job.json")
-	if err := WriteJSON(fresh, record{c.Recipe, files}); err != nil {
+	if err := WriteJSON(fresh, record{workForm, c.Recipe, files}); err != nil {
 		return nil, err
 	}
 	return j, os.Rename(fresh, filepath.Join(c.WorkDir, "job.json"))
@@ -123,7 +129,7 @@ func Join(c Config) (*Job, error) {
 		return nil, fmt.Errorf("%w in %s; run the prepare stage first", ErrNoJob, c.WorkDir)
 	case err != nil:
 		return nil, err
-	case r.Recipe != c.Recipe:
+	case !r.isOf(c):
 		return nil, fmt.Errorf("the job in %s was prepared with other inputs or options, or by another version", c.WorkDir)
 	}
 	return newJob(c, r.Files), nil

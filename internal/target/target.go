@@ -154,6 +154,11 @@ func (t *Target) Release(keepWork bool) {
 		if !keepWork {
 			_ = os.RemoveAll(t.side)
 		}
+	} else if entries, _ := os.ReadDir(t.side); !keepWork && len(entries) == 1 {
+		// A task that found no job has made a folder with nothing but the lock.
+		if alone, _ := t.lock.TryLock(); alone {
+			_ = errors.Join(os.Remove(t.lock.Path()), os.Remove(t.side))
+		}
 	}
 	_ = t.lock.Unlock()
 	if !keepWork && runtime.GOOS == "windows" { // which removes no open file

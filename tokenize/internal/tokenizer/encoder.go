@@ -12,6 +12,7 @@ const shortPassage = 256
 type Encoder struct {
 	tokenizer *Tokenizer
 	model     model.Func
+	divider   *model.Divider             // only with stretches
 	batches   [][batchSize]splitter.Span // one for each step
 	literal   []Range
 
@@ -22,13 +23,17 @@ type Encoder struct {
 
 // NewEncoder returns an Encoder with empty caches.
 func (t *Tokenizer) NewEncoder() *Encoder {
-	return &Encoder{
+	e := &Encoder{
 		tokenizer: t,
 		model:     t.model.NewFunc(),
 		batches:   make([][batchSize]splitter.Span, len(t.steps)),
 		words:     newWordCache(),
 		passages:  newMemo(),
 	}
+	if t.stretches != nil {
+		e.divider = t.stretches.model.NewDivider()
+	}
+	return e
 }
 
 // Options adjust one call of Encode.
@@ -94,6 +99,9 @@ func (e *Encoder) appendPassage(dst []int32, text string, atStart bool) []int32 
 	encode := func() []int32 {
 		if t.normalized == nil {
 			text = t.normalizer.Apply(text)
+		}
+		if t.stretches != nil {
+			return e.appendStretches(dst, text)
 		}
 		return e.fillGaps(e.appendSteps(dst, 0, text, atStart))
 	}

@@ -53,6 +53,7 @@ func Parse(tokenizerJSON []byte) (*Tokenizer, error) {
 	if err = t.addTokens(f.added); err != nil {
 		return nil, fmt.Errorf("added_tokens: %w", err)
 	}
+	t.stretches = newStretches(f.split, t.model)
 	t.needed = t.withoutRuns(seams)
 	if t.prefix, t.suffix, err = f.frame.build(); err != nil {
 		return nil, fmt.Errorf("post_processor: %w", err)

@@ -30,6 +30,7 @@ type Tokenizer struct {
 	wordStep   int             // the step whose pieces are looked up in the word cache
 	anchored   bool            // some step treats the start of a text differently
 	model      model.Model
+	stretches  *stretches // if not nil, a quicker way through the steps and the model
 
 	vocab          *model.Vocab
 	tokens         []string

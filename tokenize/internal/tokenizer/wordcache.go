@@ -3,6 +3,7 @@ package tokenizer
 import (
 	"encoding/binary"
 	"math/bits"
+	"slices"
 	"unsafe"
 
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/hugepage"
@@ -14,8 +15,8 @@ const (
 	shortWord = 15
 	inlineIDs = 3
 
-	// The table grows, so that a small job does not pay for a large one, from 64 KiB to 16 MiB.
-	minWordSlots = 1 << 11
+	// The table grows, so that a small job does not pay for a large one, from 128 KiB to 16 MiB.
+	minWordSlots = 1 << 12
 	maxWordSlots = 1 << maxWordBits
 	maxWordBits  = 19
 	maxSpilled   = 1 << 21 // ids, 8 MiB
@@ -91,6 +92,12 @@ func find(slots []wordEntry, key wordKey, home uint32) *wordEntry {
 	}
 }
 
+// claim gives a vacant entry to a word. Until it has ids, its count is a negative number that says why not.
+func (c *wordCache) claim(entry *wordEntry, key wordKey, count int32) {
+	entry.key, entry.ids[inlineIDs] = key, count
+	c.used++
+}
+
 func (c *wordCache) ids(entry *wordEntry) []int32 {
 	if entry.count() > inlineIDs {
 		return c.spilled[entry.ids[0]:][:entry.count()]
@@ -162,8 +169,17 @@ func (c *wordCache) prepareShort(text string, words []splitter.Span, hand []look
 	return len(words)
 }
 
-// copyKnown puts the ids of words in dst from n on, up to the first word whose ids are not inline. It writes whole
-// entries, for which dst must have room, and returns the end of the ids and the number of words.
+// appendKnown appends the ids of the words in hand from next on, and stops at end or at the first whose ids are not
+// inline.
+func (c *wordCache) appendKnown(dst []int32, next, end int) (_ []int32, stopped int) {
+	dst = slices.Grow(dst, inlineIDs*(end-next)+1)
+	n, words := copyKnown(dst[:cap(dst)], len(dst), c.slots, c.hand[next:end])
+	return dst[:n], next + words
+}
+
+// copyKnown copies all that an entry has after its key, whatever the count, to dst from n on.
+//
+//go:noinline
 func copyKnown(dst []int32, n int, slots []wordEntry, hand []lookup) (end, words int) {
 	for i := range hand {
 		entry := find(slots, hand[i].key, hand[i].home)

@@ -40,17 +40,14 @@ func (e *Encoder) appendWords(dst []int32, text string, words []splitter.Span) [
 	c := &e.words
 	for batch := range slices.Chunk(words, batchSize) {
 		c.prepare(text, batch)
-		hand := c.hand[:len(batch)]
-		for i := 0; i < len(hand); i++ {
-			dst = slices.Grow(dst, inlineIDs*len(hand)+1)
-			end, known := copyKnown(dst[:cap(dst)], len(dst), c.slots, hand[i:])
-			if dst, i = dst[:end], i+known; i == len(hand) {
+		for i := 0; i < len(batch); i++ {
+			if dst, i = c.appendKnown(dst, i, len(batch)); i == len(batch) {
 				break
 			}
-			entry := find(c.slots, hand[i].key, hand[i].home)
-			if entry.key != hand[i].key {
-				entry.key, entry.ids[inlineIDs] = hand[i].key, waiting
-				c.used++
+			key := c.hand[i].key
+			entry := find(c.slots, key, c.hand[i].home)
+			if entry.key != key {
+				c.claim(entry, key, waiting)
 				e.appendSteps(nil, e.tokenizer.wordStep+1, text[batch[i].Start:batch[i].End], false)
 				e.backlog.words = append(e.backlog.words, newWord{entry, len(e.backlog.parts.Words) - 1})
 			}

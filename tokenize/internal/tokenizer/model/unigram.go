@@ -17,16 +17,15 @@ import (
 // SentencePiece scores an unknown character this far below the least likely token.
 const unknownPenalty = 10
 
-// unigram picks the division of a word whose tokens' scores have the greatest sum. The Unigram of sugarme/tokenizer
+// Unigram picks the division of a word whose tokens' scores have the greatest sum. That of sugarme/tokenizer
 // cannot stand in: it adds a bonus for length to each score, and ignores tokens of over 20 bytes.
-type unigram struct {
+type Unigram struct {
 	vocab    *Vocab
 	tokens   *trie.Trie
 	scores   []float64 // by id, and then that of unknownChar
 	fallback *fallback
 	unk      int32
 
-	spans         *[256][256]bool
 	greatestScore float64 // in magnitude
 }
 
@@ -37,20 +36,21 @@ func newUnigram(c *Config) (Model, error) {
 	if c.UnkID == nil || *c.UnkID < 0 || int(*c.UnkID) >= len(c.scores) {
 		return nil, errors.New("unk_id must name a token: without one, some texts have no encoding")
 	}
-	m := &unigram{
+	m := &Unigram{
 		vocab: c.Vocab, tokens: trie.New(c.Vocab.asMap()), scores: append(c.scores, slices.Min(c.scores)-unknownPenalty),
 		fallback: c.Vocab.fallback(c.ByteFallback), unk: *c.UnkID,
 	}
-	m.spans, m.greatestScore = spanned(m.vocab.Tokens), max(slices.Max(m.scores), -slices.Min(m.scores))
+	m.greatestScore = max(slices.Max(m.scores), -slices.Min(m.scores))
 	return m, nil
 }
 
 // unknownChar stands in a path for a character that is no token. It is scored otherwise than the unknown token spelled out.
-func (m *unigram) unknownChar() int32 { return int32(len(m.scores) - 1) }
+func (m *Unigram) unknownChar() int32 { return int32(len(m.scores) - 1) }
 
-func (m *unigram) isUnknown(p path) bool { return p.id == m.unk || p.id == m.unknownChar() }
+func (m *Unigram) isUnknown(p path) bool { return p.id == m.unk || p.id == m.unknownChar() }
 
-func (m *unigram) Unknown() int32 { return m.unk }
+// Unknown implements Model.
+func (m *Unigram) Unknown() int32 { return m.unk }
 
 // A path is the best division of a word up to some byte, told by its last token.
 type path struct {
@@ -58,27 +58,23 @@ type path struct {
 	id, size int32 // size is 0 while no division is known
 }
 
-func (m *unigram) NewFunc() Func {
-	stretches := &stretchCache{unigram: m}
-	var scratch []path
+// NewFunc implements Model.
+func (m *Unigram) NewFunc() Func {
+	d := m.NewDivider()
 	return oneByOne(func(dst []int32, word string) []int32 {
-		best := resize(scratch, len(word)+1)
-		if len(best) <= keptScratch {
-			scratch = best
-		}
-		best[0] = path{}
-		stretches.search(best, word)
-		return m.appendPath(dst, best, word)
+		dst, _, _ = d.Divide(dst, word, 0)
+		return dst
 	})
 }
 
-// search takes the path in best[0] on to each byte of the word. It reports whether no choice was a close call.
-func (m *unigram) search(best []path, word string) (decisive bool) {
-	clear(best[1:])
+// search finds the best path to each byte of the word, from a given score. It reports whether no choice was a close call.
+func (m *Unigram) search(best []path, word string, from float64) (decisive bool) {
+	clear(best)
+	best[0].score = from
 	decisive = true
 	offer := func(start, size int, id int32) {
 		p, score := &best[start+size], best[start].score+m.scores[id]
-		if math.Abs(score-p.score) < closeCall {
+		if p.size != 0 && math.Abs(score-p.score) < closeCall {
 			decisive = false
 		}
 		if p.size == 0 || score > p.score {
@@ -100,7 +96,7 @@ func (m *unigram) search(best []path, word string) (decisive bool) {
 }
 
 // appendPath walks back from the end of the word. A run of unknown characters becomes one token, or its bytes.
-func (m *unigram) appendPath(dst []int32, best []path, word string) []int32 {
+func (m *Unigram) appendPath(dst []int32, best []path, word string) []int32 {
 	first := len(dst)
 	for end := len(word); end > 0; {
 		if p := best[end]; !m.isUnknown(p) {

@@ -2,7 +2,6 @@ package model
 
 import (
 	"math"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"testing"
@@ -23,42 +22,6 @@ func TestUnigram(t *testing.T) {
 			t.Errorf("%s: got %v, want %v", word, got, want)
 		}
 	}
-}
-
-// Scores are multiples of a tenth, so that many divisions tie, or differ only by rounding.
-func FuzzStretchesEqualSearch(f *testing.F) {
-	for seed := range uint64(20) {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, seed uint64) {
-		rng := rand.New(rand.NewPCG(seed, 0))
-		vocab := [][]any{{"dd", -0.1}}
-		for range 5 + rng.IntN(40) {
-			vocab = append(vocab, []any{mixedWord(rng, 1+rng.IntN(4)), -0.1 * float64(rng.IntN(9))})
-		}
-		m := build(t, map[string]any{"unk_id": 0, "vocab": vocab}, false).(*unigram)
-		var words []string
-		for size := 1; size < 2000; size++ {
-			words = append(words, toyWord(rng, 1+size%40), mixedWord(rng, 1+rng.IntN(20)))
-		}
-		all := encode(m, words...)
-		for i, word := range words {
-			best := make([]path, len(word)+1)
-			m.search(best, word)
-			if want := m.appendPath(nil, best, word); !slices.Equal(all[i], want) {
-				t.Fatalf("%q with %v:\n got %v\nwant %v", word, vocab, all[i], want)
-			}
-		}
-	})
-}
-
-// mixedWord has characters of every length, and now and then a byte that is none.
-func mixedWord(rng *rand.Rand, chars int) (word string) {
-	alphabet := []string{"a", "b", "é", "▁", "#", "d", "\x00", "😀", "\xe2"}
-	for range chars {
-		word += alphabet[rng.IntN(1+rng.IntN(len(alphabet)))]
-	}
-	return word
 }
 
 func FuzzDecodeScore(f *testing.F) {

@@ -27,3 +27,12 @@ func FuzzWordPieceEqualsSugarme(f *testing.F) {
 		}
 	})
 }
+
+// mixedWord has characters of every length, and now and then a byte that is none.
+func mixedWord(rng *rand.Rand, chars int) (word string) {
+	alphabet := []string{"a", "b", "é", "▁", "#", "d", "\x00", "😀", "\xe2"}
+	for range chars {
+		word += alphabet[rng.IntN(1+rng.IntN(len(alphabet)))]
+	}
+	return word
+}

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/otela-prep/otela-prep/internal/disk"
 	"github.com/otela-prep/otela-prep/internal/shard"
 	"github.com/otela-prep/otela-prep/spec"
 )
@@ -41,7 +42,7 @@ func (d *draft) relative(path string) string { return filepath.ToSlash(path[len(
 func (d *draft) add(file spec.File) {
 	d.sealing.Go(func() (err error) {
 		synced := make(chan error, 1)
-		go func() { synced <- syncFile(d.path(file.Path)) }()
+		go func() { synced <- disk.SyncFile(d.path(file.Path)) }()
 		file.SHA256, file.Bytes, err = shard.Checksum(d.path(file.Path))
 		err = cmp.Or(<-synced, err)
 		d.mu.Lock()
@@ -49,14 +50,6 @@ func (d *draft) add(file spec.File) {
 		d.files = append(d.files, file)
 		return err
 	})
-}
-
-func syncFile(path string) error {
-	f, err := os.OpenFile(path, os.O_RDWR, 0)
-	if err != nil {
-		return err
-	}
-	return cmp.Or(f.Sync(), f.Close())
 }
 
 // link adds a work file, which stays where it is in case this run is stopped.
@@ -113,5 +106,5 @@ func (d *draft) seal(m *spec.Manifest) error {
 		return err
 	}
 	path := d.path("manifest.json")
-	return cmp.Or(os.WriteFile(path, shard.Seal(text.Bytes()), 0o666), syncFile(path))
+	return cmp.Or(os.WriteFile(path, shard.Seal(text.Bytes()), 0o666), disk.SyncFile(path))
 }

@@ -3,14 +3,13 @@ package collect
 import (
 	"cmp"
 	"crypto/rand"
-	"errors"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"sync"
-	"syscall"
 	"time"
+
+	"github.com/otela-prep/otela-prep/internal/disk"
 )
 
 // A File is one that a Listener wrote.
@@ -63,22 +62,7 @@ func makeDir(dir string) error {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return err
 	}
-	return syncDir(parent)
-}
-
-// syncDir syncs the names in a directory, where the system has a way to.
-func syncDir(dir string) error {
-	if runtime.GOOS == "windows" {
-		return nil
-	}
-	d, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	if err = d.Sync(); errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
-		err = nil
-	}
-	return cmp.Or(err, d.Close())
+	return disk.SyncDir(parent)
 }
 
 func (f *folder) journal(s signal, e *encoding) *journal { return f.journals[s.name+e.extension] }

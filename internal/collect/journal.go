@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+
+	"github.com/otela-prep/otela-prep/internal/disk"
 )
 
 // An entry is one request in a file, in parts that are written one after another.
@@ -99,7 +101,7 @@ func (j *journal) begin() (err error) {
 	f.mu.Lock()
 	f.files = append(f.files, j.file)
 	f.mu.Unlock()
-	return syncDir(f.dir)
+	return disk.SyncDir(f.dir)
 }
 
 // end closes the file, and removes it if nothing in it was acknowledged. What was has been synced, so no error matters.

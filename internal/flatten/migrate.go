@@ -7,9 +7,9 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/otela-prep/otela-prep/internal/disk"
 	"github.com/otela-prep/otela-prep/internal/flatten/migrate"
 	"github.com/otela-prep/otela-prep/internal/flatten/rowfile"
-	"github.com/otela-prep/otela-prep/internal/ingest"
 	"github.com/otela-prep/otela-prep/internal/stage"
 	"github.com/otela-prep/otela-prep/internal/tables"
 )
@@ -20,7 +20,7 @@ func Migrate(ctx context.Context, o Options) (*Result, error) {
 	if _, err := os.Stat(filepath.Join(input, "spans.parquet")); err != nil {
 		return nil, fmt.Errorf("%s is not a folder of Parquet tables from otela 0.1: %w", input, err)
 	}
-	if ingest.RealPath(input) == ingest.RealPath(o.Stage.Output) {
+	if disk.RealPath(input) == disk.RealPath(o.Stage.Output) {
 		return nil, fmt.Errorf("%s is the input, and would be overwritten; choose another output folder", input)
 	}
 	o.Spec = agentTrace.name

@@ -1,7 +1,6 @@
 package flatten
 
 import (
-	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/otela-prep/otela-prep/internal/disk"
 	"github.com/otela-prep/otela-prep/internal/stage"
 )
 
@@ -89,7 +89,7 @@ func (o *output) staged(name string) string { return filepath.Join(o.folders[0].
 // publish moves staged files and folders into place. It checks first that each can go there.
 func (o *output) publish(names []string) error {
 	for _, name := range names {
-		if err := syncFile(o.staged(name)); err != nil {
+		if err := disk.SyncFile(o.staged(name)); err != nil {
 			return err
 		}
 	}
@@ -117,18 +117,6 @@ func (o *output) publish(names []string) error {
 		}
 	}
 	return nil
-}
-
-// syncFile makes sure that a loss of power cannot leave a file's name without its contents.
-func syncFile(path string) error {
-	if info, err := os.Stat(path); err != nil || info.IsDir() {
-		return err
-	}
-	f, err := os.OpenFile(path, os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	return cmp.Or(f.Sync(), f.Close())
 }
 
 // removeOldRejects removes the rejects of an earlier run, which would pass for those of this one.

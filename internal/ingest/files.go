@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/otela-prep/otela-prep/internal/disk"
 	"github.com/otela-prep/otela-prep/internal/s3"
 )
 
@@ -54,19 +55,7 @@ func (l *lister) input(ctx context.Context, path string) error {
 		l.add(path, File{Path: path})
 		return nil
 	}
-	return l.walk(ctx, path, RealPath(path), info)
-}
-
-// RealPath returns the absolute path of a file, without links as far as it exists.
-func RealPath(path string) string {
-	path, _ = filepath.Abs(path)
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		return resolved
-	}
-	if dir := filepath.Dir(path); dir != path {
-		return filepath.Join(RealPath(dir), filepath.Base(path))
-	}
-	return path
+	return l.walk(ctx, path, disk.RealPath(path), info)
 }
 
 func (l *lister) add(realPath string, f File) {
@@ -106,7 +95,7 @@ func (l *lister) walk(ctx context.Context, path, realPath string, info fs.FileIn
 		}
 		child, realChild := filepath.Join(path, entry.Name()), filepath.Join(realPath, entry.Name())
 		if entry.Type()&fs.ModeSymlink != 0 {
-			realChild = RealPath(child)
+			realChild = disk.RealPath(child)
 		}
 		info, err := os.Stat(child)
 		if errors.Is(err, fs.ErrNotExist) {

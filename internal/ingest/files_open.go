@@ -11,6 +11,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/otela-prep/otela-prep/internal/disk"
 	"github.com/otela-prep/otela-prep/internal/s3"
 )
 
@@ -58,7 +59,7 @@ func (f File) Open(ctx context.Context) (io.ReadCloser, error) {
 	}
 	file, err := os.Open(f.Path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("read %s: there is no %s; %w", f.Path, RealPath(f.Path), errGone)
+		return nil, fmt.Errorf("read %s: there is no %s; %w", f.Path, disk.RealPath(f.Path), errGone)
 	} else if err != nil {
 		return nil, err
 	}

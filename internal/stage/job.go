@@ -22,6 +22,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/otela-prep/otela-prep/internal/disk"
 	"github.com/otela-prep/otela-prep/internal/ingest"
 	"github.com/otela-prep/otela-prep/internal/normalize"
 	"github.com/otela-prep/otela-prep/spec"
@@ -82,9 +83,9 @@ const WorkSuffix = ".otela-prep"
 
 // List returns the input files. It leaves out datasets, work folders, and the output folder unless that is an input.
 func List(ctx context.Context, inputs []string, output string) ([]ingest.File, error) {
-	realOutput := ingest.RealPath(output)
+	realOutput := disk.RealPath(output)
 	return ingest.List(ctx, inputs, func(dir string) bool {
-		realDir := ingest.RealPath(dir)
+		realDir := disk.RealPath(dir)
 		return strings.HasSuffix(realDir, WorkSuffix) || IsDataset(dir) || output != "" && !slices.Contains(inputs, dir) && realDir == realOutput
 	})
 }

@@ -5,8 +5,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
+
+	"github.com/otela-prep/otela-prep/internal/disk"
 )
 
 // Commit makes the draft the dataset. Its files must have been synced: were the rename to reach the disk before they
@@ -18,7 +19,7 @@ func (t *Target) Commit() error {
 	draft, old := filepath.Join(t.side, "draft"), filepath.Join(t.side, "old")
 	err := filepath.WalkDir(draft, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.IsDir() {
-			err = syncDir(path)
+			err = disk.SyncDir(path)
 		}
 		return err
 	})
@@ -34,7 +35,9 @@ func (t *Target) Commit() error {
 			err = os.Rename(draft, t.dir)
 		}
 	}
-	return errors.Join(err, t.recover(), syncDir(filepath.Dir(t.side)))
+	err = errors.Join(err, t.recover())
+	_ = disk.SyncDir(filepath.Dir(t.side)) // to fail now would say that nothing was published
+	return err
 }
 
 func (t *Target) isInside() bool { return filepath.Dir(t.side) == t.dir }
@@ -103,16 +106,4 @@ func (t *Target) recover() error {
 		}
 	}
 	return os.Remove(old)
-}
-
-func syncDir(path string) error {
-	if runtime.GOOS == "windows" {
-		return nil
-	}
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	_ = dir.Sync() // some network file systems cannot
-	return dir.Close()
 }

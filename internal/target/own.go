@@ -3,11 +3,11 @@ package target
 import (
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
 
+	"github.com/otela-prep/otela-prep/internal/disk"
 	"github.com/otela-prep/otela-prep/internal/stage"
 	"github.com/otela-prep/otela-prep/spec"
 )
@@ -50,36 +50,6 @@ func (t *Target) errForeign(name string) error {
 
 // Holds reports whether path is in the dataset's folder, or is that folder.
 func (t *Target) Holds(path string) bool {
-	relative, err := filepath.Rel(t.dir, resolve(path))
+	relative, err := filepath.Rel(t.dir, disk.RealPath(path))
 	return err == nil && filepath.IsLocal(relative)
-}
-
-// resolve returns the absolute path at which the system would find or make a file. filepath.Abs would take .. from
-// the name of a link, where the system takes it from the link's target.
-func resolve(path string) string {
-	const separator, maxLinks = string(filepath.Separator), 40
-	if abs, err := filepath.Abs(path); err == nil && !strings.Contains(path, "..") {
-		path = abs
-	} else if current, err := os.Getwd(); err == nil && !filepath.IsAbs(path) {
-		path = current + separator + path
-	}
-	rest := ""
-	for links := 0; links < maxLinks; {
-		if resolved, err := filepath.EvalSymlinks(path); err == nil {
-			return filepath.Join(resolved, rest)
-		}
-		dir, name := filepath.Split(strings.TrimRight(filepath.FromSlash(path), separator))
-		if name == "" {
-			break
-		}
-		switch to, err := os.Readlink(dir + name); {
-		case err != nil:
-			path, rest = dir, filepath.Join(name, rest)
-		case filepath.IsAbs(to): // a link to a folder that is still to be made
-			path, links = to, links+1
-		default:
-			path, links = dir+to, links+1
-		}
-	}
-	return filepath.Join(path, rest)
 }

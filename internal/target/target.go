@@ -12,6 +12,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/otela-prep/otela-prep/internal/disk"
 	"github.com/otela-prep/otela-prep/internal/stage"
 )
 
@@ -30,7 +31,7 @@ var errTaken = errors.New("another otela-prep is writing it")
 
 // Claim checks that dir may be written, and keeps other runs from it. The tasks of a distributed run share the claim.
 func Claim(dir string, overwrite, shared bool) (*Target, error) {
-	t := &Target{name: dir, dir: resolve(dir), overwrite: overwrite}
+	t := &Target{name: dir, dir: disk.RealPath(dir), overwrite: overwrite}
 	if err := t.check(); err != nil {
 		return nil, err
 	}

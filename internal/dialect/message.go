@@ -2,6 +2,7 @@ package dialect
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/otela-prep/otela-prep/internal/jsonscan"
@@ -22,6 +23,7 @@ func (d *Decoder) Messages(dst []Message, v *jsonscan.Value, role string) []Mess
 	case len(items) == 2 && items[0].Kind() == jsonscan.String && knownRole(items[0].String()) != "":
 		return d.Content(dst, Message{Message: spec.Message{Role: Role(items[0].String())}}, &items[1])
 	default:
+		dst = slices.Grow(dst, len(items))
 		for i := range items {
 			dst = d.Messages(dst, &items[i], role)
 		}

@@ -11,8 +11,8 @@ func splitJSON(s *Splitter, w *window) error {
 	for decode := (*Decoder).firstJSON; len(w.peek(1)) > 0; decode = (*Decoder).json {
 		var err error
 		if n := wholeRecords(w); n > 0 {
-			err = s.add(w.Place, s.counted(1+bytes.Count(w.peek(n), []byte("\n{")), decode), w.peek(n))
-			w.advance(n)
+			lines, records := countLines(w.peek(n))
+			err = s.take(w, n, lines, s.counted(1+records, decode))
 		} else {
 			err = s.largeRecords(w)
 		}
@@ -21,6 +21,19 @@ func splitJSON(s *Splitter, w *window) error {
 		}
 	}
 	return nil
+}
+
+// countLines counts the line breaks in text, and those of them that a brace follows.
+func countLines(text []byte) (breaks, beforeBrace int) {
+	for {
+		_, rest, found := bytes.Cut(text, []byte("\n"))
+		if !found {
+			return breaks, beforeBrace
+		}
+		if breaks, text = breaks+1, rest; len(text) > 0 && text[0] == '{' {
+			beforeBrace++
+		}
+	}
 }
 
 // wholeRecords returns the length of a run of records, about chunkSize if it can, or 0 if the next is large.

@@ -118,6 +118,21 @@ func (s *Splitter) add(at Place, decode func(*Decoder, string), parts ...[]byte)
 	return s.Flush()
 }
 
+// take adds the next n bytes of a window, with that many line breaks, as a piece.
+func (s *Splitter) take(w *window, n, breaks int, decode func(*Decoder, string)) error {
+	at, text := w.Place, w.peek(n)
+	isWhole := n >= chunkSize && w.pos == 0 && s.chunk != nil && len(s.chunk.pieces) == 0
+	w.Line += breaks
+	if w.skip(n); !isWhole {
+		return s.add(at, decode, text)
+	}
+	// Fast path: the bytes fill a Chunk, which trades buffers with the window.
+	c := s.chunk
+	w.buf, w.pos = append(c.data, w.buf[w.pos:]...), 0
+	c.data, c.pieces = text, append(c.pieces, piece{at, decode, n})
+	return s.Flush()
+}
+
 // Flush emits what has been read since the last Chunk.
 func (s *Splitter) Flush() (err error) {
 	if s.chunk == nil || len(s.chunk.pieces) == 0 {

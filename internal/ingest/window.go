@@ -39,6 +39,11 @@ func (w *window) advance(n int) {
 	if w.Line > 0 {
 		w.Line += bytes.Count(w.buf[w.pos:w.pos+n], []byte{'\n'})
 	}
+	w.skip(n)
+}
+
+// skip is advance without counting lines.
+func (w *window) skip(n int) {
 	w.Offset += int64(n)
 	if w.pos += n; w.pos == len(w.buf) {
 		w.buf, w.pos = w.buf[:0], 0

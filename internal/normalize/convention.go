@@ -89,6 +89,7 @@ const eventSignal = 3
 
 // A key is what the name of an attribute means.
 type key struct {
+	name     string
 	signals  uint16 // a bit for each of signals
 	triggers uint16 // a bit for each of conventions
 	binding
@@ -156,7 +157,17 @@ func bind(m Mapping) map[string]binding {
 // maxKeys bounds the names whose meaning a Normalizer remembers.
 const maxKeys = 1 << 15
 
-func (n *Normalizer) key(name string) *key {
+// key returns what the name of a span's attribute at an index means.
+func (n *Normalizer) key(name string, index int) *key {
+	// Fast path: spans of one sort have the same attributes in the same order.
+	recent := &n.recent[uint8(31*index+len(name))]
+	if *recent == nil || (*recent).name != name {
+		*recent = n.lookUp(name)
+	}
+	return *recent
+}
+
+func (n *Normalizer) lookUp(name string) *key {
 	if k := n.keys[name]; k != nil {
 		return k
 	}
@@ -164,7 +175,7 @@ func (n *Normalizer) key(name string) *key {
 		clear(n.keys)
 	}
 	name = strings.Clone(name)
-	k := &key{binding: n.bindings[name]}
+	k := &key{name: name, binding: n.bindings[name]}
 	n.keys[name] = k
 	isPrefix := func(prefix string) bool { return strings.HasPrefix(name, prefix) }
 	for i, s := range signals {

@@ -15,6 +15,7 @@ type Normalizer struct {
 	dialect        dialect.Decoder
 	bindings       map[string]binding
 	keys           map[string]*key
+	recent         [256]*key
 	sessionLengths uint64 // a bit for the length of each session key
 	toolsets       toolCache
 	reader         reader
@@ -73,7 +74,7 @@ func (n *Normalizer) Normalize(s *Span) {
 func (r *reader) classify() {
 	var signalled uint16
 	for i := range r.attrs {
-		k := r.key(r.attrs[i].Key)
+		k := r.key(r.attrs[i].Key, i)
 		r.keys = append(r.keys, k)
 		signalled, r.triggers, r.lists = signalled|k.signals, r.triggers|k.triggers, r.lists|1<<k.list
 	}

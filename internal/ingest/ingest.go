@@ -46,6 +46,9 @@ type Chunk struct {
 	pieces []piece
 }
 
+// Size returns how many bytes the Chunk has.
+func (c *Chunk) Size() int { return len(c.data) }
+
 // A piece is a run of records in one encoding, or a fault that the Splitter met.
 type piece struct {
 	Place

@@ -55,6 +55,8 @@ const (
 	workerMemory = 96 << 20
 	// spanCopies is about how many times over a span is held on its way to columns, pages and lines.
 	spanCopies = 10
+	// chunkCopies is the same for a chunk on its way to fragments.
+	chunkCopies = 5
 )
 
 // A Job is a Config with its files listed and shared out among the read tasks.

@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/otela-prep/otela-prep/internal/ingest"
 	"github.com/otela-prep/otela-prep/internal/normalize"
@@ -43,6 +44,7 @@ func (j *Job) Read(ctx context.Context, first, end int) error {
 	}
 	count := j.Counter("read", j.inputBytes(j.starts[first], j.starts[end]))
 	var strict firstReject
+	budget := semaphore.NewWeighted(j.Memory)
 	err := Parallel(ctx, j.Workers, first, end, func() func(context.Context, int) error {
 		splitter := &ingest.Splitter{TempDir: j.TempDir(), Columns: j.Columns}
 		return func(ctx context.Context, task int) error {
@@ -51,7 +53,7 @@ func (j *Job) Read(ctx context.Context, first, end int) error {
 				return nil
 			}
 			err := j.attempt("read", task, func(dir string) (any, error) {
-				t := &readTask{job: j, number: task, count: count, strict: &strict}
+				t := &readTask{job: j, number: task, count: count, strict: &strict, budget: budget}
 				err := t.create(dir)
 				if err == nil {
 					err = t.run(ctx, splitter, decoders)
@@ -76,6 +78,7 @@ type readTask struct {
 	number int
 	count  func(int64)
 	strict *firstReject
+	budget *semaphore.Weighted // of memory, so that decoders take turns at huge records
 
 	mu        sync.Mutex
 	fragments *os.File
@@ -123,6 +126,10 @@ func (t *readTask) run(ctx context.Context, splitter *ingest.Splitter, decoders 
 			d.chunk, chunks = full, chunks+1
 			group.Go(func() error {
 				defer func() { decoders <- d }()
+				need := min(chunkCopies*int64(full.Size()), t.job.Memory)
+				// An earlier chunk is decoded even after a later one has failed, since it may have an earlier reject.
+				_ = t.budget.Acquire(context.WithoutCancel(ctx), need)
+				defer t.budget.Release(need)
 				return d.spill(t, number)
 			})
 			return spare, nil

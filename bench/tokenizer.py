@@ -2,7 +2,8 @@
 
 Needs Go, scripts/fetch_tokenizers.py and bench/requirements.txt. Each library runs in a new process and gets the same
 documents: the first half (cold: empty caches), the second half (warm: new text), and the last tenth again (repeated,
-as an agent resends its recent history). Times are processor time.
+as an agent resends its recent history). Times are processor time. The libraries take turns for some rounds, and each
+figure is the best of them, since a busy host only ever slows one down.
 """
 
 import argparse
@@ -99,16 +100,23 @@ def cells(result: Result | None, texts: list[str]) -> list[str]:
     return [f"{result['load'] * 1000:,.0f}", *(f"{speed:,.{1 if speed < 10 else 0}f}" for speed in speeds)]
 
 
-def print_table(driver: str, models: list[str], texts: list[str]) -> None:
+def best(results: list[Result | None]) -> Result | None:
+    loaded = [result for result in results if result]
+    return {name: min(result[name] for result in loaded) for name in loaded[0]} if loaded else None
+
+
+def print_table(driver: str, models: list[str], texts: list[str], rounds: int) -> None:
     print("| Tokenizer | Library | Load, ms | Cold, MB/s | Warm, MB/s | Repeated, MB/s |")
     print("|---|---|--:|--:|--:|--:|")
+    shares = {peer: texts[: max(2, len(texts) // SLOW_SHARE)] if peer == "tokenizers" else texts for peer in PEERS}
     for model in models:
         path = str(ROOT / ".cache" / "tokenizers" / model / "tokenizer.json")
-        ours = run([driver, "-time", path], texts)
+        runs = [([driver, "-time", path], texts)]
+        runs += [([sys.executable, __file__, "--peer", peer, path], share) for peer, share in shares.items()]
+        results = [[run(*arguments) for arguments in runs] for _ in range(rounds)]
+        ours, *theirs = (best(list(library)) for library in zip(*results, strict=True))
         print("|", " | ".join([model, "**otela-prep**", *cells(ours, texts)]), "|", flush=True)
-        for peer in PEERS:
-            share = texts[: max(2, len(texts) // SLOW_SHARE)] if peer == "tokenizers" else texts
-            result = run([sys.executable, __file__, "--peer", peer, path], share)
+        for (peer, share), result in zip(shares.items(), theirs, strict=True):
             label = f"{peer} {metadata.version(peer)}"
             if result and ours and share is texts and result["tokens"] != ours["tokens"]:
                 label += " (another token count)"
@@ -120,6 +128,7 @@ def main() -> None:
     parser.add_argument("models", nargs="*", default=MODELS, help="folders of .cache/tokenizers")
     parser.add_argument("--text", nargs="+", type=Path, default=[], help="files to encode instead of Python's library")
     parser.add_argument("--megabytes", type=float, default=16, help="how much of the text to use")
+    parser.add_argument("--rounds", type=int, default=3, help="how many times to run each library")
     parser.add_argument("--peer", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.peer:
@@ -133,7 +142,7 @@ def main() -> None:
         if sys.platform == "linux":
             os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
         print(f"{sum(len(text.encode()) for text in texts) / 1e6:.1f} MB in {len(texts)} documents, one core.\n")
-        print_table(driver, args.models, texts)
+        print_table(driver, args.models, texts, args.rounds)
 
 
 if __name__ == "__main__":

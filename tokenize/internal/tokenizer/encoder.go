@@ -8,7 +8,7 @@ import (
 // A passage shorter than this many bytes costs more to remember than to put together from its words.
 const shortPassage = 256
 
-// An Encoder encodes text for one goroutine. Its caches start small and stop growing at 32 MiB in all.
+// An Encoder encodes text for one goroutine. Its caches start small and stop growing at about 35 MiB in all.
 type Encoder struct {
 	tokenizer *Tokenizer
 	model     model.Func

@@ -50,7 +50,7 @@ func (e *Encoder) appendStretches(dst []int32, text string) []int32 {
 		c.prepare(text[at:], pieces)
 		for i := 0; i < len(pieces); i++ {
 			if dst, i = c.appendKnown(dst, i, len(pieces)); i < len(pieces) {
-				dst = e.appendStretch(dst, c.hand[i], text[:at+pieces[i].End], at+pieces[i].Start, &last)
+				dst = e.appendStretch(dst, i, text[:at+pieces[i].End], at+pieces[i].Start, &last)
 			}
 		}
 		c.makeRoom()
@@ -59,12 +59,12 @@ func (e *Encoder) appendStretches(dst []int32, text string) []int32 {
 	return dst
 }
 
-// appendStretch encodes the stretch that ends a text. Going on from the last tally keeps a long word linear.
-func (e *Encoder) appendStretch(dst []int32, l lookup, text string, start int, last *tally) []int32 {
+// appendStretch encodes the ith stretch in hand, which ends the text. Going on from the last tally keeps a long word linear.
+func (e *Encoder) appendStretch(dst []int32, i int, text string, start int, last *tally) []int32 {
 	c := &e.words
-	entry := find(c.slots, l.key, l.home)
-	if entry.key != l.key {
-		c.claim(entry, l.key, unsettled)
+	entry := c.entry(i)
+	if entry.key != c.keys[i] {
+		c.claim(entry, c.keys[i], unsettled)
 		if all, _, settled := e.divider.Divide(dst, marked(text[start:]), 0); settled {
 			c.setIDs(entry, all[len(dst):])
 			return all

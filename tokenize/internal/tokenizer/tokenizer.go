@@ -16,7 +16,7 @@ import (
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/splitter"
 )
 
-// A Tokenizer is immutable and safe for concurrent use. With 260,000 tokens it takes about 40 MiB.
+// A Tokenizer is immutable and safe for concurrent use. With 260,000 tokens it takes about 30 MiB.
 type Tokenizer struct {
 	added      []AddedToken
 	asWritten  *matcher // of the added tokens that are found before normalization; nil if there are none

@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/hugepage"
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/prefetch"
 	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/splitter"
 )
 
@@ -41,13 +42,9 @@ type wordCache struct {
 	used    int
 	spilled []int32
 
-	hand    [batchSize]lookup // the words in hand
-	touched int32             // keeps the compiler from dropping the reads in prepare
-}
-
-type lookup struct {
-	key  wordKey
-	home uint32 // the slot at which the search begins
+	// The words in hand.
+	keys  [batchSize]wordKey
+	homes [batchSize]uint32 // the slots at which their searches begin
 }
 
 func newWordCache() wordCache { return wordCache{slots: make([]wordEntry, minWordSlots)} }
@@ -136,27 +133,25 @@ func (c *wordCache) makeRoom() {
 	}
 }
 
-// prepare takes up to batchSize words in hand, and reads their entries. Nothing waits for those reads, so the
-// processor fetches many at once, where each look-up by itself would stall on a branch.
+// entry returns that of the ith word in hand, or else the vacant one where it would go.
+func (c *wordCache) entry(i int) *wordEntry { return find(c.slots, c.keys[i], c.homes[i]) }
+
+// prepare takes up to batchSize words in hand, and sends for their entries.
 func (c *wordCache) prepare(text string, words []splitter.Span) {
 	for i := 0; i < len(words); i++ {
-		if i += c.prepareShort(text, words[i:], c.hand[i:]); i < len(words) {
-			key := keyOf(text[words[i].Start:words[i].End])
-			c.hand[i] = lookup{key, key.home(len(c.slots))}
+		if i += prepareShort(c.keys[i:], c.homes[i:], len(c.slots), text, words[i:]); i < len(words) {
+			c.keys[i] = keyOf(text[words[i].Start:words[i].End])
+			c.homes[i] = c.keys[i].home(len(c.slots))
 		}
 	}
-	slots, sum := c.slots, int32(0)
-	for i := range c.hand[:len(words)] {
-		sum += slots[c.hand[i].home].ids[0]
-	}
-	c.touched = sum
+	prefetch.Elements(c.slots, c.homes[:len(words)])
 }
 
 // prepareShort stops at the first word that is long or near the end of the text, and returns how many came before.
 // Nearly every word passes through its loop and that of copyKnown, which make no call so that their variables stay in
 // registers.
-func (c *wordCache) prepareShort(text string, words []splitter.Span, hand []lookup) int {
-	hand, slots := hand[:len(words)], len(c.slots)
+func prepareShort(keys []wordKey, homes []uint32, slots int, text string, words []splitter.Span) int {
+	keys, homes = keys[:len(words)], homes[:len(words)]
 	bytes, limit := unsafe.Pointer(unsafe.StringData(text)), uint(max(len(text)-15, 0))
 	for i, w := range words {
 		size := uint(w.End - w.Start)
@@ -164,7 +159,7 @@ func (c *wordCache) prepareShort(text string, words []splitter.Span, hand []look
 			return i
 		}
 		key := shortKey((*[16]byte)(unsafe.Add(bytes, w.Start)), size)
-		hand[i] = lookup{key, key.home(slots)}
+		keys[i], homes[i] = key, key.home(slots)
 	}
 	return len(words)
 }
@@ -173,16 +168,20 @@ func (c *wordCache) prepareShort(text string, words []splitter.Span, hand []look
 // inline.
 func (c *wordCache) appendKnown(dst []int32, next, end int) (_ []int32, stopped int) {
 	dst = slices.Grow(dst, inlineIDs*(end-next)+1)
-	n, words := copyKnown(dst[:cap(dst)], len(dst), c.slots, c.hand[next:end])
+	n, words := copyKnown(dst[:cap(dst)], len(dst), c.slots, c.keys[next:end], c.homes[next:end])
 	return dst[:n], next + words
 }
 
 // copyKnown copies all that an entry has after its key, whatever the count, to dst from n on.
 //
 //go:noinline
-func copyKnown(dst []int32, n int, slots []wordEntry, hand []lookup) (end, words int) {
-	for i := range hand {
-		entry := find(slots, hand[i].key, hand[i].home)
+func copyKnown(dst []int32, n int, slots []wordEntry, keys []wordKey, homes []uint32) (end, words int) {
+	homes = homes[:len(keys)]
+	for i, key := range keys {
+		entry := &slots[homes[i]]
+		if (entry.key.low^key.low)|(entry.key.high^key.high) != 0 {
+			entry = find(slots, key, homes[i])
+		}
 		count := entry.count()
 		if uint(count-1) >= inlineIDs {
 			return n, i
@@ -191,5 +190,5 @@ func copyKnown(dst []int32, n int, slots []wordEntry, hand []lookup) (end, words
 		*(*[inlineIDs + 1]int32)(dst[n : n+inlineIDs+1]) = ids
 		n += count
 	}
-	return n, len(hand)
+	return n, len(keys)
 }

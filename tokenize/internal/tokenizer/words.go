@@ -44,10 +44,9 @@ func (e *Encoder) appendWords(dst []int32, text string, words []splitter.Span) [
 			if dst, i = c.appendKnown(dst, i, len(batch)); i == len(batch) {
 				break
 			}
-			key := c.hand[i].key
-			entry := find(c.slots, key, c.hand[i].home)
-			if entry.key != key {
-				c.claim(entry, key, waiting)
+			entry := c.entry(i)
+			if entry.key != c.keys[i] {
+				c.claim(entry, c.keys[i], waiting)
 				e.appendSteps(nil, e.tokenizer.wordStep+1, text[batch[i].Start:batch[i].End], false)
 				e.backlog.words = append(e.backlog.words, newWord{entry, len(e.backlog.parts.Words) - 1})
 			}

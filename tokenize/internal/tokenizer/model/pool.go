@@ -1,5 +1,7 @@
 package model
 
+import "github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/prefetch"
+
 const (
 	cellBits = 32 - rankBits
 	poolSize = 1 << cellBits // cells, each of which holds a token
@@ -27,9 +29,9 @@ type pool struct {
 	stale   []cell   // those whose bids are to be made
 
 	// Scratch space for one round.
-	pairs [poolSize]pair
-	homes [poolSize]uint32
-	best  [poolSize / rowSize]uint32
+	pairs  [poolSize]pair
+	places [poolSize]uint32 // to prefetch
+	best   [poolSize / rowSize]uint32
 }
 
 // A cell is an index into a pool. Taking it modulo poolSize only spares a bounds check.
@@ -65,25 +67,23 @@ func (p *pool) merge(t *mergeTable) {
 	}
 }
 
-// bid renews the stale bids. Its first two loops have no branch that depends on what they read.
+// bid renews the stale bids. The first loop has no branch that depends on what it reads.
 func (p *pool) bid(t *mergeTable) {
 	stale, n := p.stale, uint(0)
 	for _, c := range stale {
 		c %= poolSize
 		pair := pairOf(p.ids[c], p.ids[p.next[c]%poolSize])
 		p.bids[c], stale[n] = noBid, c
-		p.pairs[n%poolSize], p.homes[n%poolSize] = pair, uint32(pair.scale(len(t.slots)))
+		p.pairs[n%poolSize], p.places[n%poolSize] = pair, uint32(pair.scale(len(t.slots)))
 		n += bit(t.mayMerge(pair))
 	}
-	slots, sum := t.slots, uint64(0)
-	for _, home := range p.homes[:n] {
-		sum += slots[home]
-	}
-	keep(uint32(sum))
+	prefetch.Elements(t.slots, p.places[:n])
 	for i, pair := range p.pairs[:n] {
 		c := stale[i] % poolSize
-		p.bids[c] = rankIn(t.slot(pair, int(p.homes[i])))<<cellBits | uint32(c)
+		rank := rankIn(t.slot(pair, int(p.places[i])))
+		p.bids[c], p.places[i] = rank<<cellBits|uint32(c), min(rank, uint32(len(t.result)-1))
 	}
+	prefetch.Elements(t.result, p.places[:n])
 }
 
 // choose finds the best bid of each word, and drops the words that have none. It is not part of apply because the

@@ -9,6 +9,8 @@ import (
 	"unsafe"
 
 	"github.com/zeebo/xxh3"
+
+	"github.com/otela-prep/otela-prep/tokenize/internal/tokenizer/prefetch"
 )
 
 // A stringList keeps many short strings in one allocation.
@@ -50,7 +52,7 @@ func (l *stringList) clear() { l.text, l.ends = l.text[:0], l.ends[:0] }
 // A Vocab holds a model's tokens as tokenizer.json spells them.
 //
 // Loading is mostly looking up the tokens of each merge, and that is mostly waiting for memory. So in place of a map
-// there is an index an eighth of the size, in which many look-ups can wait side by side.
+// there is a small index, in which many look-ups can wait side by side.
 type Vocab struct {
 	Tokens []string // by id; empty where an id is unused
 	Size   int      // the number of entries, which is where the ids of added tokens begin
@@ -106,22 +108,15 @@ func (v *Vocab) slot(token string, hash uint64) *uint32 {
 // hashes yields the hashes of n tokens, each after its slot and the entry there have been fetched from memory.
 func (v *Vocab) hashes(n int, token func(int) string) iter.Seq2[int, uint64] {
 	return func(yield func(int, uint64) bool) {
-		var buffer [128]uint64
-		for first := 0; first < n; first += len(buffer) {
-			hashes := buffer[:min(n-first, len(buffer))]
+		var hashes [128]uint64
+		var places [len(hashes)]uint32
+		for first := 0; first < n; first += len(hashes) {
+			hashes, places := hashes[:min(n-first, len(hashes))], places[:min(n-first, len(hashes))]
 			for i := range hashes {
 				hashes[i] = xxh3.HashString(token(first + i))
+				places[i] = uint32(hashes[i]) & uint32(len(v.index)-1)
 			}
-			var sum uint32
-			for _, hash := range hashes {
-				sum += v.index[hash&uint64(len(v.index)-1)]
-			}
-			for _, hash := range hashes {
-				if entry := v.index[hash&uint64(len(v.index)-1)] & entryMask; entry != 0 && v.entries.ends[entry-1] != 0 {
-					sum += uint32(v.entries.text[v.entries.ends[entry-1]-1]) + uint32(v.ids[entry-1])
-				}
-			}
-			keep(sum)
+			v.prefetch(places)
 			for i, hash := range hashes {
 				if !yield(first+i, hash) {
 					return
@@ -131,10 +126,22 @@ func (v *Vocab) hashes(n int, token func(int) string) iter.Seq2[int, uint64] {
 	}
 }
 
-// keep stops the compiler from dropping reads that are made only to fetch memory.
-//
-//go:noinline
-func keep(uint32) {}
+// prefetch follows some slots of the index to the text of their entries. It overwrites places.
+func (v *Vocab) prefetch(places []uint32) {
+	if len(v.entries.text) == 0 {
+		return
+	}
+	prefetch.Elements(v.index, places)
+	for i, slot := range places {
+		places[i] = max(v.index[slot]&entryMask, 1) - 1
+	}
+	prefetch.Elements(v.entries.ends, places)
+	prefetch.Elements(v.ids, places)
+	for i, entry := range places {
+		places[i] = max(v.entries.ends[entry], 1) - 1
+	}
+	prefetch.Elements(v.entries.text, places)
+}
 
 func (v *Vocab) find(token string, hash uint64) int32 {
 	if slot := *v.slot(token, hash); slot != 0 {

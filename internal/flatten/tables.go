@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -66,6 +67,11 @@ func (r *run) joinTables(ctx context.Context, format rowfile.Options) error {
 		} else {
 			paths = append(paths, r.add(table, table+"."+format.Name))
 		}
+	}
+	if r.job != nil {
+		var removing sync.WaitGroup
+		defer removing.Wait()
+		removing.Go(r.job.RemoveFragments) // a core is free while the largest table is joined
 	}
 	return stage.Parallel(ctx, workers, 0, len(paths), func() func(context.Context, int) error {
 		f := format.New()

@@ -3,6 +3,7 @@ package stage
 import (
 	"cmp"
 	"context"
+	"os"
 	"path/filepath"
 	"strings"
 
@@ -116,4 +117,11 @@ func (j *Job) Run(ctx context.Context, newWriter func() PartWriter) (*Plan, erro
 		return nil, err
 	}
 	return p, j.Write(ctx, p, 0, p.Parts(), newWriter)
+}
+
+// RemoveFragments removes the files of the read stage, for a job whose parts are written and that will not be resumed.
+func (j *Job) RemoveFragments() {
+	for task := range j.ReadTasks() {
+		_ = os.RemoveAll(j.taskDir("read", task))
+	}
 }

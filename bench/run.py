@@ -12,7 +12,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from timing import BINARY, CACHE, ROOT, Timing, best, table, timed, workload
+from timing import BINARY, CACHE, ROOT, Timing, table, timed, workload
 
 OTELA = Path(sys.executable).with_name("otela")
 QWEN = ROOT / ".cache" / "tokenizers" / "qwen3"
@@ -34,13 +34,21 @@ def apply_chat_template(truth: Path) -> None:
         tokenizer.apply_chat_template(batch, tools=json.loads(tools))
 
 
-def fresh(*command: object) -> Timing:
-    shutil.rmtree(OUT, ignore_errors=True)
-    return timed(*command)
+def take_turns(repeat: int, commands: dict[str, list[object]]) -> tuple[dict[str, Timing], dict[str, float]]:
+    """Return each command's least time and greatest memory, and the MB of the six tables for those that write them.
 
-
-def parquet_mb() -> float:
-    return sum((OUT / f"{name}.parquet").stat().st_size for name in SIX) / 1e6
+    The commands run in rounds, so that a slow minute of the machine does not fall on one of them alone.
+    """
+    runs: dict[str, list[Timing]] = {name: [] for name in commands}
+    sizes = {}
+    for _ in range(repeat):
+        for name, command in commands.items():
+            shutil.rmtree(OUT, ignore_errors=True)
+            runs[name].append(timed(*command))
+            if "totables" in command:
+                sizes[name] = sum((OUT / f"{table}.parquet").stat().st_size for table in SIX) / 1e6
+    best = {name: Timing(min(r.wall for r in rs), max(r.peak_mib for r in rs)) for name, rs in runs.items()}
+    return best, sizes
 
 
 def row(work: str, ours: Timing, peer: float) -> list[str]:
@@ -57,25 +65,27 @@ def main() -> None:
         apply_chat_template(args.peer)
         return
 
-    def measure(*command: object) -> Timing:
-        return best(args.repeat, lambda: fresh(*command))
-
     speeds, details = [], []
     for name in "agent", "light":
         traces = workload(name, args.mb)
-        otela, otela_mb = measure(OTELA, "totables", traces, OUT), parquet_mb()
-        tables, our_mb = measure(BINARY, "totables", traces, OUT), parquet_mb()
-        job = measure(BINARY, traces, "--out", OUT)
-        speeds += [row(f"`totables`, {name}", tables, otela.wall), row(f"Main job, {name}", job, otela.wall)]
-        if name == "agent":
-            peer = otela.wall + measure(sys.executable, __file__, "--peer", traces.with_suffix(".truth")).wall
-            for merge in "always", "exact":
-                tokens = measure(BINARY, traces, "--out", OUT, "--tokenizer", QWEN, "--merge", merge)
-                speeds.append(row(f"Main job, agent, Qwen3, `--merge {merge}`", tokens, peer))
-        gains = [
-            measure(BINARY, "totables", traces, OUT, "--workers", 1).wall / tables.wall,
-            measure(BINARY, traces, "--out", OUT, "--workers", 1).wall / job.wall,
-        ]
+        commands: dict[str, list[object]] = {
+            "otela": [OTELA, "totables", traces, OUT],
+            "tables": [BINARY, "totables", traces, OUT],
+            "tables alone": [BINARY, "totables", traces, OUT, "--workers", 1],
+            "job": [BINARY, traces, "--out", OUT],
+            "job alone": [BINARY, traces, "--out", OUT, "--workers", 1],
+        }
+        merges = ("always", "exact") if name == "agent" else ()
+        for merge in merges:
+            commands[merge] = [*commands["job"], "--tokenizer", QWEN, "--merge", merge]
+            commands["template"] = [sys.executable, __file__, "--peer", traces.with_suffix(".truth")]
+        best, sizes = take_turns(args.repeat, commands)
+        otela, tables, our_mb, otela_mb = best["otela"], best["tables"], sizes["tables"], sizes["otela"]
+        speeds += [row(f"`totables`, {name}", tables, otela.wall), row(f"Main job, {name}", best["job"], otela.wall)]
+        for merge in merges:
+            peer = otela.wall + best["template"].wall
+            speeds.append(row(f"Main job, agent, Qwen3, `--merge {merge}`", best[merge], peer))
+        gains = [best[f"{work} alone"].wall / best[work].wall for work in ("tables", "job")]
         floor = float(subprocess.check_output(["go", "run", "./bench/floor", traces], cwd=ROOT))
         details.append(
             [
@@ -86,7 +96,7 @@ def main() -> None:
                 f"{floor:.2f} s ({tables.wall / floor:.1f}x)",
             ]
         )
-    shutil.rmtree(OUT)
+    shutil.rmtree(OUT, ignore_errors=True)
     table(["Work", "otela-prep", "Peer", "Ratio", "Our peak memory"], speeds)
     table(["Workload", "Parquet, ours and otela's", "otela's peak", "Gain from 1 worker", "Floor"], details)
 

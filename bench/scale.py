@@ -2,19 +2,20 @@
 
     python bench/scale.py [--mb 5000] [CASE...]
 
-Inputs are made from the 500 MB workloads, one at a time, and removed. It needs about three times --mb of disk.
+Each case runs at a tenth of its size, and then whole. Inputs are made one at a time, and removed. It needs about three
+times --mb of disk.
 """
 
 import argparse
-import itertools
 import json
 import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator
+from math import isqrt
 from pathlib import Path
 
 from gen_traces import attributes, dumps, genai
-from timing import BINARY, CACHE, timed, workload
+from timing import BINARY, CACHE, Timing, timed, workload
 
 INPUT, OUT = CACHE / "shape", CACHE / "out"
 OPENING = b'{"resourceSpans":[{"resource":{},"scopeSpans":[{"scope":{"name":"bench"},"spans":['
@@ -62,13 +63,38 @@ def short_calls(count: int, session: str) -> Iterator[bytes]:
         yield pattern.replace(b"abcdef", b"%06x" % n).replace(b"765432", b"%06d" % (n - 10**6))
 
 
-def long_conversation() -> Iterator[bytes]:
-    history = []
-    for n in range(1000):
-        history.append({"role": "user", "content": f"Step {n}. " * 50})
-        reply = {"role": "assistant", "content": f"Done {n}. " * 50}
-        yield span(0, n, 0, genai(history, reply, [], "long"))
-        history.append(reply)
+def steps(calls: int) -> Iterator[dict[str, str]]:
+    for n in range(calls):
+        yield {"role": "user", "content": f"Step {n}. " * 50}
+        yield {"role": "assistant", "content": f"Done {n}. " * 50}
+
+
+def long_conversation(calls: int) -> Iterator[bytes]:
+    messages = list(steps(calls))
+    for n in range(calls):
+        yield span(0, n, 0, genai(messages[: 2 * n + 1], messages[2 * n + 1], [], "long"))
+
+
+def large_trace(spans: int) -> Iterator[bytes]:
+    for n in range(spans):
+        yield span(0, n, n // 4, short_call(n, "s") if n > spans // 2 else {})
+
+
+def write_log(calls: int) -> None:
+    (INPUT / "log.jsonl").write_text(dumps({"messages": list(steps(calls))}), "utf-8")
+
+
+def measure(write: Callable[[int], None], size: int) -> tuple[Timing, int]:
+    """Return how a run on the input of that size went, and the input's bytes."""
+    INPUT.mkdir(parents=True)
+    write(size)
+    run = timed(BINARY, INPUT, "--out", OUT, "--memory", "256MiB", "--tokenizer", "bytes")
+    return run, sum(path.stat().st_size for path in INPUT.iterdir())
+
+
+def clean() -> None:
+    for folder in INPUT, OUT:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def main() -> None:
@@ -76,34 +102,30 @@ def main() -> None:
     parser.add_argument("--mb", type=int, default=5000)
     parser.add_argument("cases", nargs="*", help="words from the names of the cases to run")
     args = parser.parse_args()
-    cases: dict[str, Callable[[], None]] = {
-        **{
-            f"{name.title()} workload, {mb} MB": lambda name=name, mb=mb: write_files(copies(name, mb))
-            for name, mb in itertools.product(("agent", "light"), (500, args.mb))
-        },
-        "One document": lambda: write_document(copies("agent", args.mb)),
-        "100,000 files": lambda: write_files(short_calls(100_000, "s765432")),
-        "1,000,000 traces in one session": lambda: write_document(short_calls(10**6, "default")),
-        "A conversation of 1,000 calls": lambda: write_document(long_conversation()),
-        "A trace of 200,000 spans": lambda: write_document(
-            span(0, n, n // 4, short_call(n, "s") if n > 100_000 else {}) for n in range(200_000)
-        ),
+    # Calls resend their history, so a conversation's size is the square of its length.
+    cases: dict[str, tuple[int, Callable[[int], None]]] = {
+        "Agent workload": (args.mb, lambda mb: write_files(copies("agent", mb))),
+        "Light workload": (args.mb, lambda mb: write_files(copies("light", mb))),
+        "Agent workload as one document": (args.mb, lambda mb: write_document(copies("agent", mb))),
+        "100,000 files": (100_000, lambda n: write_files(short_calls(n, "s765432"))),
+        "A million traces in one session": (10**6, lambda n: write_document(short_calls(n, "default"))),
+        "A conversation of 1,000 calls": (1000**2, lambda n: write_document(long_conversation(isqrt(n)))),
+        "A chat log's row of 1,000 calls": (1000**2, lambda n: write_log(isqrt(n))),
+        "A trace of 200,000 spans": (200_000, lambda n: write_document(large_trace(n))),
     }
-    print("| Input | Size | Spans | Trained calls | Time | Peak memory |\n" + "| --- " * 6 + "|")
-    for name, write in cases.items():
+    print("| Input | Size | Spans | Time | Over that of a tenth | Peak memory, and of a tenth |\n" + "|---" * 6 + "|")
+    for name, (size, write) in cases.items():
         if args.cases and not any(word in name for word in args.cases):
             continue
-        for folder in INPUT, OUT:
-            shutil.rmtree(folder, ignore_errors=True)
-        INPUT.mkdir(parents=True)
-        write()
-        size = sum(path.stat().st_size for path in INPUT.iterdir())
-        run = timed(BINARY, INPUT, "--out", OUT, "--memory", "256MiB", "--tokenizer", "bytes")
-        counts = json.loads(Path(OUT, "manifest.json").read_text("utf-8"))["counts"]
-        numbers = f"{size / 1e6:,.0f} MB", f"{counts['spans']:,}", f"{counts['trained_calls']:,}"
-        print("|", " | ".join([name, *numbers, f"{run.wall:.1f} s", f"{run.peak_mib} MiB"]), "|", flush=True)
-    for folder in INPUT, OUT:
-        shutil.rmtree(folder, ignore_errors=True)
+        clean()
+        tenth, _ = measure(write, size // 10)
+        clean()
+        run, input_bytes = measure(write, size)
+        spans = json.loads(Path(OUT, "manifest.json").read_text("utf-8"))["counts"]["spans"]
+        cells = [name, f"{input_bytes / 1e6:,.0f} MB", f"{spans:,}", f"{run.wall:.1f} s"]
+        cells += [f"{run.wall / tenth.wall:.1f}x", f"{run.peak_mib}, {tenth.peak_mib} MiB"]
+        print("|", " | ".join(cells), "|", flush=True)
+    clean()
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,12 +26,6 @@ def timed(*command: object) -> Timing:
     if process.returncode:
         sys.exit(f"{command} failed")
     return Timing(time.perf_counter() - began, usage.ru_maxrss >> (20 if sys.platform == "darwin" else 10))
-
-
-def best(repeat: int, run: Callable[[], Timing]) -> Timing:
-    """Return the least time and the greatest memory of some runs."""
-    runs = [run() for _ in range(repeat)]
-    return Timing(min(r.wall for r in runs), max(r.peak_mib for r in runs))
 
 
 def workload(name: str, mb: int) -> Path:

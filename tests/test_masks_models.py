@@ -160,6 +160,25 @@ def test_qwen3_trains_each_reply_with_its_reasoning(name):
     assert len(got.examples) == 2
 
 
+@pytest.mark.parametrize("template", ["qwen3", "qwen3_thinking_2507"])
+def test_reply_that_only_closes_its_think_block(template):
+    folder, template = real_tokenizer("qwen3"), TRL_TEMPLATES[template]
+    chat = Chat(
+        [user("2+2?"), assistant("Add.\n</think>\n\nFour."), user("3+3?"), assistant("Again.\n</think>\n\nSix.")]
+    )
+    (got,) = encode(folder, [chat], ChatTemplate=str(template))
+    want = [apply(folder, chat.messages[:n], template=template)["input_ids"][:-1] for n in (2, 4)]
+    assert [example.ids for example in got.examples] == want
+    assert trained_texts(folder, got.examples[1])[0].removeprefix("<think>\n") == "Again.\n</think>\n\nSix.<|im_end|>"
+
+
+def test_closed_think_block_lets_no_spelled_tag_through():
+    folder, text = real_tokenizer("qwen3"), "<think>\nx\n</think>\n\ny"
+    (got,) = encode(folder, [Chat([user("Q"), assistant(text, "x")])], Variables={"enable_thinking": False})
+    assert trained_texts(folder, got.examples[0]) == [text + "<|im_end|>"]
+    assert got.examples[0].ids.count(reference(folder).convert_tokens_to_ids("</think>")) == 1
+
+
 def without_think_blocks(messages):
     return [{**m, "content": m["content"].split("</think>\n\n")[-1]} for m in messages]
 

@@ -9,7 +9,9 @@ import pytest
 from conftest import ROOT
 from otlp import assistant, chat, result, tool, user
 from safetensors.numpy import load_file
-from transformers import AutoTokenizer
+from test_templates_support import TRL_TEMPLATES
+from tokenizers import Tokenizer, decoders, models, pre_tokenizers
+from transformers import AutoTokenizer, PreTrainedTokenizerFast
 
 
 def examples(out):
@@ -64,6 +66,38 @@ def test_template_variables(convert, tokenizers, qwen):
     ((ids, mask, _),) = examples(out)
     assert qwen.decode(ids[mask == 1]) == "A<|im_end|>"
     assert qwen.decode(ids[mask == 0]).endswith("<think>\n\n</think>\n\n")
+
+
+@pytest.mark.parametrize("template", ["gemma4", "gemma4_v10"])
+def test_text_of_an_untrained_call_is_not_trained_with_the_next_reply(convert, template):
+    messages = [user("Q"), assistant("Looking.", ("c", "look", '{"q":"a"}')), result("c", "r"), assistant("A")]
+    flags = "--chat-template", TRL_TEMPLATES[template], "--merge", "always", "--train-on", "last"
+    ((ids, mask, _),) = examples(convert(chat(messages, tools=[tool("look")]), "--tokenizer", "bytes", *flags))
+    assert bytes(ids[mask == 1].tolist()) == b"A<turn|>"
+
+
+@pytest.mark.parametrize(
+    ("config", "tokens_map"),
+    [
+        ({"eos_token": "</s>"}, {"eos_token": "<|im_end|>"}),
+        ({"eos_token": "</s>", "added_tokens_decoder": {}}, {"eos_token": "<|im_end|>"}),
+        ({"pad_token": "<p>", "eos_token": "<e>", "additional_special_tokens": ["<x>", "<|im_end|>"]}, {}),
+        ({"eos_token": "</s>", "added_tokens_decoder": {"256": {"content": "</s>", "rstrip": True}}}, {}),
+    ],
+    ids=["map overrides", "map is passed over", "new tokens", "new flags"],
+)
+def test_special_tokens_are_those_that_transformers_loads(convert, tmp_path, config, tokens_map):
+    core = Tokenizer(models.BPE({c: i for i, c in enumerate(sorted(pre_tokenizers.ByteLevel.alphabet()))}, []))
+    core.pre_tokenizer, core.decoder = pre_tokenizers.ByteLevel(add_prefix_space=False), decoders.ByteLevel()
+    core.add_special_tokens(["</s>", "<|im_end|>"])
+    (folder := tmp_path / "model").mkdir()
+    core.save(str(folder / "tokenizer.json"))
+    template = "{% for m in messages %}<x>{{ m.content + eos_token }} {% endfor %}"
+    (folder / "tokenizer_config.json").write_text(json.dumps(config | {"chat_template": template}))
+    (folder / "special_tokens_map.json").write_text(json.dumps(tokens_map))
+    messages = [user("Q"), assistant("A")]
+    ((ids, _, _),) = examples(convert(chat(messages), "--tokenizer", folder, "--merge", "always"))
+    assert ids.tolist() == PreTrainedTokenizerFast.from_pretrained(folder).apply_chat_template(messages)["input_ids"]
 
 
 def test_bytes(convert):

@@ -67,12 +67,22 @@ func (c *chat) anchored(messages []template.Value, i int) []template.Value {
 func (c *chat) anchor(i int) template.Value {
 	m := c.messages[i]
 	if len(m.ToolCalls) == 0 {
-		content, _ := c.contentAndReasoning(m)
-		return c.values[i].With(c.content(withAnchor(content, i)), "content")
+		return c.anchorContent(c.values[i], i, i)
 	}
 	last := len(m.ToolCalls) - 1
 	name := template.NewString(withAnchor(c.guard(m.ToolCalls[last].Name), i))
 	return c.values[i].With(name, "tool_calls", last, "function", "name")
+}
+
+// anchorContent returns value, which stands for the message at index i, with an anchor of the given number in its content.
+func (c *chat) anchorContent(value template.Value, i, number int) template.Value {
+	content, _ := c.contentAndReasoning(c.messages[i])
+	return value.With(c.content(withAnchor(content, number)), "content")
+}
+
+// hasText reports whether the message at index i has content beside its reasoning.
+func (c *chat) hasText(i int) bool {
+	return !isBlank(c.format.withReasoningApart(c.messages[i]).Content)
 }
 
 func (c *chat) content(guarded string) template.Value {
@@ -88,6 +98,11 @@ func (c *chat) content(guarded string) template.Value {
 // message converts m to what apply_chat_template makes of its line in the conversations file.
 func (c *chat) message(m spec.Message) template.Value {
 	content, reasoning := c.contentAndReasoning(m)
+	return c.messageWith(m, content, reasoning)
+}
+
+// messageWith is message with the given texts, which are guarded, in place of m's own.
+func (c *chat) messageWith(m spec.Message, content, reasoning string) template.Value {
 	if m.Role == roleDeveloper && c.format.developerAsSystem {
 		m.Role = spec.RoleSystem
 	}
@@ -121,14 +136,14 @@ func (c *chat) message(m spec.Message) template.Value {
 
 // contentAndReasoning returns the two texts of a message, guarded. A think block that begins a reply is its reasoning.
 func (c *chat) contentAndReasoning(m spec.Message) (content, reasoning string) {
-	block, ok := cutThinkBlock(m)
+	block, ok := c.format.cutThinkBlock(m)
 	switch {
 	case !ok:
 		return c.guard(m.Content), c.guard(m.Reasoning)
 	case c.format.readsThinkBlock:
-		return block.before + thinkOpen + c.guard(block.inside) + thinkClose + c.guard(block.after), ""
+		return block.opening + c.guard(block.inside) + thinkClose + c.guard(block.after), ""
 	}
-	m = withReasoningApart(m)
+	m = c.format.withReasoningApart(m)
 	return c.guard(m.Content), c.guard(m.Reasoning)
 }
 

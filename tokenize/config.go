@@ -65,10 +65,11 @@ func loadModel(ctx context.Context, source string) (*model, error) {
 	return m, err
 }
 
-// readConfig reads the files that exist, each taking precedence over those before it.
+// readConfig reads the files that exist. As in transformers, special_tokens_map.json overrides tokenizer_config.json
+// unless that lists the added tokens.
 func readConfig(dir string) (config, error) {
-	c := config{}
-	for _, name := range []string{"special_tokens_map.json", "chat_template.json", "tokenizer_config.json"} {
+	var files [3]config
+	for i, name := range []string{"special_tokens_map.json", "chat_template.json", "tokenizer_config.json"} {
 		path := filepath.Join(dir, name)
 		data, err := os.ReadFile(path)
 		if errors.Is(err, fs.ErrNotExist) {
@@ -76,34 +77,30 @@ func readConfig(dir string) (config, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		var keys config
-		if err := json.Unmarshal(data, &keys); err != nil {
+		if err := json.Unmarshal(data, &files[i]); err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
+	}
+	order := files[:]
+	if files[2]["added_tokens_decoder"] == nil {
+		order = append(order[1:], files[0])
+	}
+	c := config{}
+	for _, keys := range order {
 		maps.DeleteFunc(keys, func(key string, value json.RawMessage) bool { return c[key] != nil && string(value) == "null" })
 		maps.Copy(c, keys)
 	}
 	return c, nil
 }
 
-// vocabulary parses tokenizer.json, with the added tokens that only tokenizer_config.json lists, as transformers does.
+// vocabulary parses tokenizer.json, with the added tokens as the config amends them.
 func (c config) vocabulary(tokenizerJSON []byte) (*tokenizer.Tokenizer, error) {
 	parsed, err := tokenizer.Parse(tokenizerJSON)
 	if err != nil {
 		return nil, err
 	}
-	added, known := slices.Clone(parsed.AddedTokens()), map[string]bool{}
-	for _, token := range added {
-		known[token.Content] = true
-	}
-	listed := get[map[int32]tokenizer.AddedToken](c, "added_tokens_decoder")
-	for _, id := range slices.Sorted(maps.Keys(listed)) {
-		if token := listed[id]; !known[token.Content] {
-			token.ID = id
-			added = append(added, token)
-		}
-	}
-	if len(added) == len(parsed.AddedTokens()) {
+	added := c.amend(parsed.AddedTokens())
+	if slices.Equal(added, parsed.AddedTokens()) {
 		return parsed, nil
 	}
 	var file config
@@ -128,14 +125,8 @@ func (c config) specialTokens(vocabulary *tokenizer.Tokenizer) map[string]string
 			}
 		}
 	}
-	for _, keys := range []config{get[config](c, "extra_special_tokens"), c} {
-		for name := range keys {
-			// A token is its text, or an object that holds it.
-			token := get[string](keys, name) + get[tokenizer.AddedToken](keys, name).Content
-			if strings.HasSuffix(name, "_token") && token != "" {
-				tokens[name] = token
-			}
-		}
+	for name, token := range c.namedTokens() {
+		tokens[name] = token.Content
 	}
 	return tokens
 }

@@ -54,7 +54,7 @@ func (c *chat) checkReply(i int) error {
 		return &refusal{reasonLosesReply, "the template drops tool calls"}
 	case loses.parallelCalls && len(m.ToolCalls) > 1:
 		return &refusal{reasonLosesReply, "the template prints only one of several tool calls"}
-	case loses.textBesideCalls && !isBlank(withReasoningApart(m).Content):
+	case loses.textBesideCalls && c.hasText(i):
 		return &refusal{reasonLosesReply, "the template does not print both the text and the tool calls of one reply"}
 	case loses.invalidArguments && slices.ContainsFunc(m.ToolCalls, invalid):
 		return &refusal{reasonLosesReply, "the template cannot print arguments that are not a JSON object"}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/otela-prep/otela-prep/spec"
@@ -25,6 +26,7 @@ type format struct {
 	callsNeedNoContent bool // beside tool calls, no content is none and not ""
 	reasoningFields    []string
 	readsThinkBlock    bool // reasoning may stay in the content
+	loneClose          loneClose
 	developerAsSystem  bool
 
 	// What the template leaves out without a word.
@@ -55,6 +57,14 @@ func newFormat(source string, variables map[string]template.Value, control *toke
 	p.probeReasoning()
 	p.probeDeveloper()
 	p.probeTurns()
+	// Text must not spell the tags by which replies and reasoning are found, even if the vocabulary has no token for them.
+	tags := slices.Concat(control.sorted, f.turns.endTokens())
+	for _, think := range thinkTags {
+		if strings.Contains(source, think.open) || strings.Contains(source, think.close) {
+			tags = append(tags, think.open, think.close)
+		}
+	}
+	f.control = newTokenSet(tags)
 	return f, p.fault
 }
 
@@ -124,6 +134,15 @@ func (p *prober) probeReasoning() {
 	inline.Content = thinkOpen + "\n" + probeReasoning + "\n" + thinkClose + "\n\n" + probeAnswer
 	p.readsThinkBlock = true
 	p.readsThinkBlock = !reasons || p.render(false, probeUser, inline) == p.render(false, probeUser, reply)
+
+	// The reply of a model whose prompt opens the block has only the closing tag, laid out as the opening one is.
+	_, lead := cutLead(p.render(true, probeUser))
+	switch opens := lead.open == thinkOpen && !lead.closed(); {
+	case opens && !strings.HasSuffix(lead.text, "\n"):
+		p.loneClose = closesAnywhere
+	case opens || reasons:
+		p.loneClose = closesOnItsLine
+	}
 }
 
 // probeDeveloper finds out whether OpenAI's newer name for the system role is one that the template would lose.

@@ -33,11 +33,11 @@ func (f *replyFinder) find(i int) (prompt, reply string, err error) {
 		return "", "", err
 	}
 	history, lead := cutLead(prompt)
-	m, messages := withReasoningApart(f.messages[i]), f.values[:i+1]
+	m, messages := f.format.withReasoningApart(f.messages[i]), f.values[:i+1]
 	if lead.closed() && m.Reasoning != "" {
 		// The prompt has closed the think block, so the reasoning has no place.
 		m.Reasoning = ""
-		messages = append(slices.Clone(messages[:i]), f.message(m))
+		messages = append(slices.Clone(messages[:i]), f.messageWith(m, f.guard(m.Content), ""))
 	}
 	whole, err := f.render(&f.whole, messages, false)
 	if err != nil {

@@ -20,21 +20,42 @@ var thinkTags = []struct{ open, close string }{
 }
 
 // A thinkBlock is a reply cut at its think tags, as a server with no reasoning parser returns it.
-type thinkBlock struct{ before, inside, after string }
+type thinkBlock struct {
+	opening       string // the tag and any space before it; empty if the prompt supplied it
+	inside, after string
+}
 
-func cutThinkBlock(m spec.Message) (block thinkBlock, ok bool) {
-	trimmed := strings.TrimLeftFunc(m.Content, isSpace)
-	if m.Role != spec.RoleAssistant || m.Reasoning != "" || !strings.HasPrefix(trimmed, thinkOpen) {
+// A loneClose says where a closing tag with no opening tag before it ends a reply's reasoning. Elsewhere it is text.
+type loneClose int
+
+const (
+	closesNowhere loneClose = iota
+	closesOnItsLine
+	closesAnywhere
+)
+
+func (f *format) cutThinkBlock(m spec.Message) (block thinkBlock, ok bool) {
+	if m.Role != spec.RoleAssistant || m.Reasoning != "" {
 		return block, false
 	}
-	block.before = m.Content[:len(m.Content)-len(trimmed)]
-	block.inside, block.after, ok = strings.Cut(trimmed[len(thinkOpen):], thinkClose)
-	return block, ok
+	if rest, opened := strings.CutPrefix(strings.TrimLeftFunc(m.Content, isSpace), thinkOpen); opened {
+		block.opening = m.Content[:len(m.Content)-len(rest)]
+		block.inside, block.after, ok = strings.Cut(rest, thinkClose)
+		return block, ok
+	}
+	if f.loneClose == closesNowhere {
+		return block, false
+	}
+	if block.inside, block.after, ok = strings.Cut(m.Content, thinkClose); !ok || strings.Contains(block.inside, thinkOpen) {
+		return block, false
+	}
+	alone := (block.inside == "" || strings.HasSuffix(block.inside, "\n")) && (block.after == "" || block.after[0] == '\n')
+	return block, alone || f.loneClose == closesAnywhere
 }
 
 // withReasoningApart moves a leading think block from a message's content to its reasoning.
-func withReasoningApart(m spec.Message) spec.Message {
-	if block, ok := cutThinkBlock(m); ok {
+func (f *format) withReasoningApart(m spec.Message) spec.Message {
+	if block, ok := f.cutThinkBlock(m); ok {
 		m.Reasoning, m.Content = strings.Trim(block.inside, "\n"), strings.TrimLeft(block.after, "\n")
 	}
 	return m
@@ -92,19 +113,22 @@ func (l lead) continueWith(turn, reasoning string) string {
 		turn, _ = cutTag(turn, l.close)
 		return turn
 	}
-	if strings.HasPrefix(turn, l.close) {
+	inside, _, closed := strings.Cut(turn, l.close)
+	if closed && inside == "" {
 		return reasoning + turn
-	} else if opened {
+	} else if opened || closed && strings.TrimSpace(inside) == strings.TrimSpace(reasoning) {
 		return turn
 	}
 	// The template leaves reasoning out of finished turns, so the block is closed here, as DeepSeek R1 does it.
-	switch {
-	case !strings.HasSuffix(l.text, "\n"):
+	if !strings.HasSuffix(l.text, "\n") {
 		return reasoning + l.close + turn
-	case l.close == thinkClose:
-		return reasoning + "\n" + l.close + "\n\n" + turn
 	}
-	return reasoning + "\n" + l.close + turn
+	// The newlines around the tag may have been recorded with the text on either side.
+	reasoning = strings.TrimRight(reasoning, "\n") + "\n" + l.close
+	if l.close == thinkClose {
+		return reasoning + "\n\n" + strings.TrimLeft(turn, "\n")
+	}
+	return reasoning + turn
 }
 
 // cutTag removes a tag, and the newlines around it, from the beginning of text.

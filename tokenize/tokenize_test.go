@@ -130,7 +130,7 @@ func TestLoadChoosesTemplate(t *testing.T) {
 		"chosen by name":    {[]string{"tokenizer_config.json", named}, "rag", []spec.Tool{{Name: "f"}}, "c"},
 		"additional file":   {[]string{"additional_chat_templates/rag.jinja", marked("c")}, "rag", nil, "c"},
 		"token as object": {[]string{"chat_template.jinja", marked("{{ x_token }}"),
-			"special_tokens_map.json", `{"x_token": {"content": "b"}}`}, "", nil, "b"},
+			"special_tokens_map.json", `{"x_token": {"content": "c"}}`}, "", nil, "c"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			tok := load(t, folder(t, append(c.files, "tokenizer.json", letters)...), Options{ChatTemplate: c.choice})

@@ -159,6 +159,16 @@ func (t *turns) ending(reply spec.Message) ending {
 	return t.parallelEnd
 }
 
+// endTokens returns all that can end a reply.
+func (t *turns) endTokens() (tokens []string) {
+	for _, e := range []ending{t.textEnd, t.callEnd, t.parallelEnd} {
+		if tokens = append(tokens, e.tokens...); e.stop != "" {
+			tokens = append(tokens, e.stop)
+		}
+	}
+	return tokens
+}
+
 func commonPrefix[T comparable](a, b []T) int {
 	const block = 64 // arrays are compared many bytes at a time
 	n, i := min(len(a), len(b)), 0

@@ -24,12 +24,15 @@ func (e *Encoder) wholeConversation(c *chat) error {
 			}
 		}
 		if !m.Trained {
+			o.passOver(i)
 			continue
 		}
 		if cause := cmp.Or(err, c.checkReply(i), lost, replyErr); cause == nil {
 			replies = append(replies, reply)
 		} else if err := e.drop(i, cause); err != nil {
 			return err
+		} else {
+			o.passOver(i)
 		}
 	}
 	if replies == nil {
@@ -79,7 +82,9 @@ type outline struct {
 	*chat
 	text    string
 	anchors []int // where each message's anchor was in text, or -1
+	texts   []int // the same for the end of the text beside its tool calls
 	cursor  int   // the end of what is known to belong to the messages so far
+	context int   // the end of the last such text that is not trained
 }
 
 func (o *outline) draw(plain, spare *buffer) (err error) {
@@ -90,19 +95,37 @@ func (o *outline) draw(plain, spare *buffer) (err error) {
 	for _, skipBlank := range []bool{false, true} {
 		messages := slices.Clone(o.values)
 		for i, m := range o.messages {
-			if !skipBlank || !isBlank(withReasoningApart(m).Content) || len(m.ToolCalls) > 0 {
+			if !skipBlank || o.hasText(i) || len(m.ToolCalls) > 0 {
 				messages[i] = o.anchor(i)
+			}
+			if len(m.ToolCalls) > 0 && o.hasText(i) {
+				messages[i] = o.anchorContent(messages[i], i, len(messages)+i)
 			}
 		}
 		anchored, err := o.render(spare, messages, false)
 		if isFault(err) {
 			return err
 		}
-		if anchored, o.anchors = takeAnchors(anchored, len(messages)); anchored == o.text {
+		if anchored, places := takeAnchors(anchored, 2*len(messages)); anchored == o.text {
+			o.anchors, o.texts = places[:len(messages)], places[len(messages):]
 			return nil
 		}
 	}
 	return errNotFound
+}
+
+// passOver keeps the text of the message at index i, which is not trained, out of the next reply. Gemma 4 prints the
+// text beside tool calls after their results.
+func (o *outline) passOver(i int) {
+	if o.texts == nil || o.texts[i] < 0 {
+		return
+	}
+	o.context = o.texts[i]
+	for _, token := range o.format.turns.textEnd.tokens {
+		if rest, ok := strings.CutPrefix(o.text[o.texts[i]:], token); ok {
+			o.context = len(o.text) - len(strings.TrimPrefix(rest, o.format.turns.trailer))
+		}
+	}
 }
 
 // lacks reports whether the template left out a message that is context for replies.
@@ -121,7 +144,7 @@ func (o *outline) advance(i int) (span, error) {
 		}
 		return span{}, errNotFound
 	}
-	if own < 0 && (len(m.ToolCalls) > 0 || !isBlank(withReasoningApart(m).Content)) {
+	if own < 0 && (len(m.ToolCalls) > 0 || o.hasText(i)) {
 		return span{}, &refusal{reasonLosesReply, "the template leaves it out of the whole conversation"}
 	}
 	limit := len(o.text)
@@ -131,6 +154,9 @@ func (o *outline) advance(i int) (span, error) {
 	start, ok := o.start(i, limit)
 	if !ok {
 		return span{}, errNotFound
+	}
+	if o.context <= own {
+		start = max(start, o.context)
 	}
 	end, ok := o.end(i, max(start, own), limit)
 	if !ok {

@@ -154,6 +154,32 @@ def test_finished_work_is_not_done_again(cli, job, tmp_path):
     assert files(tmp_path / "out") == new
 
 
+def test_a_read_task_that_is_done_again_is_planned_again(cli, job, tmp_path):
+    (args, new), out = job, tmp_path / "out"
+    for task in range(int(cli("stage", "prepare", *args, "--out", out).stdout)):
+        cli("stage", "read", *args, "--out", out, "--task", task)
+    cli("stage", "plan", *args, "--out", out)
+    cli("stage", "read", *args, "--out", out)
+    assert work(tmp_path, "work/plan-*")  # a task that is only repeated changes nothing
+    os.truncate(work(tmp_path, "work/read-*/fragments")[0], 10)
+    cli("stage", "read", *args, "--out", out, "--workers", 1)
+    assert "plan stage has not been run" in cli("stage", "write", *args, "--out", out, status=1).stderr
+    cli(*args, "--out", out)
+    assert files(out) == new
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="files have no status time")
+def test_a_change_that_keeps_size_and_time_starts_afresh(cli, prepare, tmp_path):
+    traces, padding = tmp_path / "traces", "\n" * 10_000
+    traces.write_text(padding + LINE + padding)
+    before = traces.stat()
+    stop_after_writing(cli, [traces], tmp_path)
+    traces.write_text(padding + LINE.replace("Q", "R") + padding)
+    os.utime(traces, ns=(before.st_atime_ns, before.st_mtime_ns))
+    cli(traces, "--out", tmp_path / "out")
+    assert files(tmp_path / "out") == files(prepare(traces).path)
+
+
 def test_changed_inputs_or_options_start_afresh(cli, prepare, tmp_path):
     traces = tmp_path / "traces"
     traces.write_text(LINE)
@@ -238,12 +264,23 @@ def peak_memory(binary, *args):
 
 
 OPENING = b'{"resourceSpans":[{"scopeSpans":[{"spans":[{"name":'
+HEADER = b"trace_id,span_id,name,start_time\n"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="peak memory has other units elsewhere")
 @pytest.mark.parametrize(
     ("opening", "filling", "said"),
-    [(OPENING + b'"', b"a", "limit of 256 MiB"), (OPENING, b" ", "limit of 256 MiB"), (OPENING, b"[", "1000 deep")],
+    [
+        (OPENING + b'"', b"a", "limit of 256 MiB"),
+        (OPENING, b" ", "limit of 256 MiB"),
+        (OPENING, b"[", "1000 deep"),
+        (OPENING + b'"a"}', b",", "limit of 256 MiB"),
+        (HEADER, b"\n", "limit of 256 MiB"),
+        (HEADER, b",", "limit of 1000000 cells"),
+        (b'\0\0\0\x04{""}', b"\0", "limit of 256 MiB"),
+        (b"{\n  traceId: 'a'\n}\n", b"\n", "limit of 256 MiB"),
+        (b'{"kind":"metadata","id":"sha256:0","payload":{}}', b"\n", "limit of 256 MiB"),
+    ],
 )
 def test_a_bomb_is_refused_in_little_memory(binary, tmp_path, opening, filling, said):
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(opening) + gzip.compress(filling * (16 << 20)) * 640)  # 10 GiB

@@ -57,6 +57,9 @@ func splitAgentlog(s *Splitter, w *window) error {
 	var parser jsonscan.Parser
 	var err error
 	for w.Line = 1; err == nil && len(w.peek(1)) > 0; {
+		if _, err = w.skipAll(lineBreaks, 1); err != nil {
+			break
+		}
 		e := &entry{Place: w.Place}
 		var line []byte
 		if line, err = nextLine(w); err != nil {
@@ -85,7 +88,7 @@ func splitAgentlog(s *Splitter, w *window) error {
 
 // nextLine returns a line with its line break. It is good until the next peek.
 func nextLine(w *window) ([]byte, error) {
-	for size := 4096; ; size = min(2*size, maxRecord) {
+	for size := firstPeek; ; size = nextPeek(size) {
 		b := w.peek(size)
 		if end := bytes.IndexByte(b, '\n'); end >= 0 {
 			b = b[:end+1]

@@ -48,6 +48,11 @@ func splitNodeConsole(s *Splitter, w *window) error {
 		return s.reject(at, err)
 	}
 	for w.Line = 1; len(w.peek(1)) > 0; {
+		if len(record) == 0 {
+			if _, err := w.skipAll(lineBreaks, 1); err != nil {
+				return err
+			}
+		}
 		place := w.Place
 		line, err := nextLine(w)
 		switch text := string(bytes.TrimRight(line, whiteSpace)); {

@@ -16,6 +16,11 @@ import (
 // maxTitle is how many rows may be above the header.
 const maxTitle = 20
 
+// maxCells bounds the cells of a row, each of which costs memory even if it is empty.
+const maxCells = 1_000_000
+
+const lineBreaks = "\r\n"
+
 // A csvFile is the layout of a CSV or TSV file, and the row that was parsed last.
 type csvFile struct {
 	separator byte
@@ -26,6 +31,7 @@ type csvFile struct {
 
 var (
 	errOpenQuote  = errors.New("a quoted cell never ends (was the writer killed?)")
+	errTooWide    = fmt.Errorf("a row is over the limit of %d cells", maxCells)
 	errStrayQuote = errors.New(`a quoted cell has a quote that is not doubled; reading goes on at the next whole row`)
 )
 
@@ -57,7 +63,7 @@ func (s *Splitter) findHeader(head []byte) (*csvFile, int) {
 
 // lineLength returns the length of the first line, with its line break.
 func lineLength(b []byte) int {
-	n := bytes.IndexAny(b, "\r\n")
+	n := bytes.IndexAny(b, lineBreaks)
 	if n < 0 {
 		return len(b)
 	}
@@ -71,7 +77,7 @@ func lineLength(b []byte) int {
 func (c *csvFile) parse(b []byte) (n int, err error) {
 	c.cells = c.cells[:0]
 	ends := string([]byte{c.separator, '\r', '\n'})
-	for ; ; n++ {
+	for ; len(c.cells) < maxCells; n++ {
 		if c.spaced && n > 0 && n < len(b) && b[n] == ' ' {
 			n++
 		}
@@ -90,6 +96,7 @@ func (c *csvFile) parse(b []byte) (n int, err error) {
 			return n + lineLength(b[n:]), nil
 		}
 	}
+	return 0, errTooWide
 }
 
 // quotedCell reads a cell that is in quotes. Of any other it returns the length 0.
@@ -112,7 +119,7 @@ func quotedCell(b []byte, ends string) (cell []byte, length int, err error) {
 
 // next parses the row at the window's place, and returns its text, which is good until the next peek.
 func (c *csvFile) next(w *window) ([]byte, error) {
-	for size := sniffSize; ; size = min(2*size, maxRecord) {
+	for size := firstPeek; ; size = nextPeek(size) {
 		b := w.peek(size)
 		if n, err := c.parse(b); n < size {
 			return b[:n], err
@@ -124,9 +131,12 @@ func (c *csvFile) next(w *window) ([]byte, error) {
 
 func (c *csvFile) split(s *Splitter, w *window) error {
 	var row []byte
-	for lost := false; len(w.peek(1)) > 0; {
+	for lost := false; ; {
+		if _, err := w.skipAll(lineBreaks, 1); err != nil || len(w.peek(1)) == 0 {
+			return err
+		}
 		text, err := c.next(w)
-		if errors.Is(err, errTooLarge) {
+		if errors.Is(err, errTooLarge) || errors.Is(err, errTooWide) {
 			return err
 		}
 		at, wasLost := w.Place, lost
@@ -145,7 +155,6 @@ func (c *csvFile) split(s *Splitter, w *window) error {
 			return err
 		}
 	}
-	return nil
 }
 
 // rejectUnless reports a bad row, but not the remains of one that has been reported.

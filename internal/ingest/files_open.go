@@ -80,7 +80,8 @@ func (f File) check(file *os.File) error {
 	if err != nil {
 		return err
 	}
-	listedEnds, listedTime, _ := strings.Cut(f.Version, " ")
+	listedEnds, times, _ := strings.Cut(f.Version, " ")
+	listedTime, _, _ := strings.Cut(times, " ")
 	if ends != listedEnds || info.Size() < f.Size || info.Size() == f.Size && modified(info) != listedTime {
 		return errChanged
 	}
@@ -88,7 +89,8 @@ func (f File) check(file *os.File) error {
 }
 
 // localVersion returns the Version of a file on disk. Appending changes its time too, so it takes a hash to tell a
-// file that has grown from a longer one in its place.
+// file that has grown from a longer one in its place. A copy may keep the time of modification through a change, so
+// the status time is in it too. That only keeps work from being resumed: a chmod must not fail a running job.
 func localVersion(path string, info fs.FileInfo) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -96,7 +98,7 @@ func localVersion(path string, info fs.FileInfo) (string, error) {
 	}
 	defer func() { _ = file.Close() }()
 	ends, err := hashEnds(file, info.Size())
-	return ends + " " + modified(info), err
+	return fmt.Sprintf("%s %s %d", ends, modified(info), statusTime(file)), err
 }
 
 func modified(info fs.FileInfo) string { return fmt.Sprint(info.ModTime().UnixNano()) }

@@ -76,15 +76,12 @@ func (s *Splitter) value(w *window, depth int, emit cutter) error {
 
 func (s *Splitter) array(w *window, depth int, emit cutter) error {
 	for w.advance(1); ; {
-		switch c, err := nextByte(w); {
+		switch c, err := w.skipAll(whiteSpace+",", 1); {
 		case err != nil:
 			return err
 		case c == ']':
 			w.advance(1)
 			return nil
-		case c == ',':
-			w.advance(1)
-			continue
 		}
 		var err error
 		if n := measureItems(w); n > 0 {

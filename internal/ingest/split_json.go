@@ -113,18 +113,4 @@ func skipToLineOfJSON(w *window) bool {
 }
 
 // nextByte steps over white space and returns the byte after it, or 0 at the end.
-func nextByte(w *window) (byte, error) {
-	for start := w.Offset; w.Offset < start+maxRecord; {
-		b := w.peek(4096)
-		rest := bytes.TrimLeft(b, whiteSpace)
-		if len(rest) > 0 {
-			c := rest[0]
-			w.advance(len(b) - len(rest))
-			return c, nil
-		}
-		if w.advance(len(b)); len(b) == 0 {
-			return 0, nil
-		}
-	}
-	return 0, errTooLarge
-}
+func nextByte(w *window) (byte, error) { return w.skipAll(whiteSpace, 1) }

@@ -46,7 +46,7 @@ func isDelimited(head []byte) bool {
 }
 
 func splitFrames(s *Splitter, w *window) error {
-	return s.frames(w, func(b []byte) (uint64, int) {
+	return s.frames(w, 4, func(b []byte) (uint64, int) {
 		if len(b) < 4 {
 			return 0, -1
 		}
@@ -54,10 +54,14 @@ func splitFrames(s *Splitter, w *window) error {
 	})
 }
 
-func splitDelimited(s *Splitter, w *window) error { return s.frames(w, protowire.ConsumeVarint) }
+func splitDelimited(s *Splitter, w *window) error { return s.frames(w, 1, protowire.ConsumeVarint) }
 
-func (s *Splitter) frames(w *window, length func([]byte) (size uint64, n int)) error {
-	for len(w.peek(1)) > 0 {
+// frames reads messages that each follow their length. An empty one is emptySize zeros.
+func (s *Splitter) frames(w *window, emptySize int, length func([]byte) (size uint64, n int)) error {
+	for {
+		if _, err := w.skipAll("\x00", emptySize); err != nil || len(w.peek(1)) == 0 {
+			return err
+		}
 		at := w.Place
 		size, n := length(w.peek(binary.MaxVarintLen64))
 		if n < 0 || size <= uint64(largeRecord) && len(w.peek(n+int(size))) < n+int(size) {
@@ -80,7 +84,6 @@ func (s *Splitter) frames(w *window, length func([]byte) (size uint64, n int)) e
 			return err
 		}
 	}
-	return nil
 }
 
 // splitProto cuts one OTLP request. Requests back to back are one request too, by protobuf's rules.

@@ -34,6 +34,12 @@ func (w *window) peek(n int) []byte {
 	return w.buf[w.pos:min(len(w.buf), w.pos+n)]
 }
 
+// firstPeek and nextPeek are how far to look for the end of a record. The window holds two sizes while it grows, so
+// the last but one is only a quarter of maxRecord.
+const firstPeek = 16 << 10
+
+func nextPeek(size int) int { return min(4*size, maxRecord) }
+
 // advance steps over n bytes that peek returned.
 func (w *window) advance(n int) {
 	if w.Line > 0 {
@@ -48,6 +54,23 @@ func (w *window) skip(n int) {
 	if w.pos += n; w.pos == len(w.buf) {
 		w.buf, w.pos = w.buf[:0], 0
 	}
+}
+
+// skipAll steps over the bytes that are in filler, a multiple of unit of them, and returns the first other byte, or 0 at
+// the end. Filler counts as a record does, so that a compression bomb of it is refused quickly.
+func (w *window) skipAll(filler string, unit int) (byte, error) {
+	const step = 4096
+	for start := w.Offset; w.Offset < start+maxRecord; {
+		b := w.peek(step)
+		rest := bytes.TrimLeft(b, filler)
+		w.advance((len(b) - len(rest)) / unit * unit)
+		if len(rest) > 0 {
+			return rest[0], nil
+		} else if len(b) < step {
+			return 0, nil
+		}
+	}
+	return 0, errTooLarge
 }
 
 // Read reads on from the window's place.

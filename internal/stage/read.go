@@ -52,6 +52,10 @@ func (j *Job) Read(ctx context.Context, first, end int) error {
 				count(j.inputBytes(j.starts[task], j.starts[task+1]))
 				return nil
 			}
+			// Fragments lie in the order in which decoders finished, so a plan from before would point at the wrong bytes.
+			if err := os.RemoveAll(j.taskDir("plan", 0)); err != nil {
+				return err
+			}
 			err := j.attempt("read", task, func(dir string) (any, error) {
 				t := &readTask{job: j, number: task, count: count, strict: &strict, budget: budget}
 				err := t.create(dir)

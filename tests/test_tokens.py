@@ -154,6 +154,7 @@ def test_a_template_must_show_tools_if_the_traces_have_them(cli, convert, tokeni
         traces = otlp.write(tmp_path / "tools.json", chat(messages, tools=tools))
         said = cli(traces, "--out", tmp_path / "out", "--tokenizer", tokenizers / "gemma3", status=1).stderr
         assert fault in said
+        assert "none of this model's own begin and end tokens" in said
         assert not (tmp_path / "out").exists()
 
 

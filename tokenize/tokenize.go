@@ -154,11 +154,16 @@ func (t *Tokenizer) checkTools(f *format, defined bool) error {
 	if f == nil {
 		return nil
 	}
-	if faults := f.toolFaults(defined); faults != nil {
-		return fmt.Errorf("the traces use tools, but %s %s; give one that renders them with --chat-template (chatml does)",
-			t.templateName, strings.Join(faults, " and "))
+	faults := f.toolFaults(defined)
+	if faults == nil {
+		return nil
 	}
-	return nil
+	hint := "chatml does"
+	if _, ok := t.vocabulary.ID("<|im_end|>"); !ok {
+		hint += ", but it writes none of this model's own begin and end tokens"
+	}
+	return fmt.Errorf("the traces use tools, but %s %s; give one that renders them with --chat-template (%s)",
+		t.templateName, strings.Join(faults, " and "), hint)
 }
 
 // Pieces returns the bytes that each token stands for. A character may be spread over several tokens.

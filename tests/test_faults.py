@@ -301,6 +301,17 @@ def test_workers_take_turns_at_huge_spans(binary, tmp_path):
     assert peak < 1.5 * 256
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is heeded only there")
+def test_the_budget_gives_way_to_a_limit_on_the_process(cli, job, tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_DATA, (280 << 20, 280 << 20))
+        resource.setrlimit(resource.RLIMIT_STACK, (512 << 10, 512 << 10))  # in a build with cgo, each thread maps this
+
+    args, new = job
+    cli(*args, "--out", tmp_path / "out", "--workers", 8, "--memory", "8GiB", preexec_fn=limit)
+    assert files(tmp_path / "out") == new
+
+
 def logged(row, calls, words):
     turns = [(user(f"Step {row} {n}. " * words), assistant(f"Done {n}. " * words)) for n in range(calls)]
     return {"messages": [message for turn in turns for message in turn]}

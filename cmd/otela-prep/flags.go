@@ -53,6 +53,7 @@ func (r *readFlags) start(cmd *cobra.Command, inputs []string) (stage.Config, *p
 	} else if c.Workers > 0 {
 		runtime.GOMAXPROCS(min(c.Workers, runtime.GOMAXPROCS(0)))
 	}
+	c.Memory = min(c.Memory, allowedMemory())
 	holdMemory(c.Memory)
 	bar := newProgressBar(r.quiet)
 	c.Progress = bar.update

@@ -113,3 +113,18 @@ func TestAppendFloat(t *testing.T) {
 		}
 	}
 }
+
+func TestLongLists(t *testing.T) {
+	var p Parser
+	list := func(n int) string { return "[" + strings.Repeat("0,", n-1) + "1]" }
+	text := `{"a":1,"b":` + list(5000) + `,"c":[2,` + list(9000) + `,3]}`
+	if v, err := p.Parse(text); err != nil || v.String() != text {
+		t.Errorf("the text did not come back: %v", err)
+	}
+	if _, err := p.Parse(list(MaxValues)); err == nil || !strings.Contains(err.Cause, "limit of 5000000") {
+		t.Errorf("one value too many: %v", err)
+	}
+	if _, err := p.Parse(list(2)); err != nil {
+		t.Errorf("the next text: %v", err)
+	}
+}

@@ -27,11 +27,15 @@ type Value struct {
 	children []Value
 }
 
+// MaxValues is the most values that are parsed at once. Each takes 64 bytes, though it may be spelled in two.
+const MaxValues = 5_000_000
+
 // A Parser makes Values. They refer to the text, and stay good as long as it does. The zero Parser is ready to use.
 type Parser struct {
 	scanner Scanner
 	stack   []Value // the children of the containers that are open
 	block   []Value // finished children are carved from this
+	values  int     // so far in this one
 }
 
 // Parse parses a whole text.
@@ -56,12 +60,16 @@ func (p *Parser) Recycle() {
 
 // Next parses the value at the cursor of s.
 func (p *Parser) Next(s *Scanner) *Value {
+	p.values = 0
 	p.push(s, "")
 	return &p.pop(0)[0]
 }
 
 func (p *Parser) push(s *Scanner, key string) {
 	v, start, first := Value{Key: key}, s.Mark(), len(p.stack)
+	if p.values++; p.values > MaxValues {
+		s.Fail("a record is over the limit of %d JSON values", MaxValues)
+	}
 	switch c := s.Peek(); c {
 	case '"':
 		v.kind, v.text = String, s.String()
@@ -89,6 +97,10 @@ func (p *Parser) push(s *Scanner, key string) {
 func (p *Parser) pop(first int) []Value {
 	const minValues, maxValues = 32, 4096 // in a block
 	top := p.stack[first:]
+	if len(top) > maxValues && first < maxValues { // a long list keeps the memory that it is in
+		p.stack = append([]Value(nil), p.stack[:first]...)
+		return top[:len(top):len(top)]
+	}
 	if cap(p.block)-len(p.block) < len(top) {
 		p.block = make([]Value, 0, max(len(top), minValues, min(2*cap(p.block), maxValues)))
 	}

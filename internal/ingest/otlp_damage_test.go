@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"go.opentelemetry.io/collector/pdata/ptrace"
 )
 
 func otlpLine(spans ...string) string {
@@ -104,6 +106,15 @@ func TestPackingHasALimit(t *testing.T) {
 // Cutting a document up is held equal to decoding it whole, wherever that finds no fault.
 func FuzzOTLP(f *testing.F) {
 	request, _ := randomRequest(rand.New(rand.NewPCG(2, 2)))
+	// The fuzzer gets far only with small seeds.
+	first := request.ResourceSpans().At(0).ScopeSpans().At(0).Spans().At(0)
+	request = ptrace.NewTraces()
+	spans := request.ResourceSpans().AppendEmpty().ScopeSpans().AppendEmpty().Spans()
+	first.Attributes().PutStr("text", "é \"a\"\n")
+	first.Events().At(0).Attributes().Clear()
+	first.Links().At(0).Attributes().Clear()
+	first.CopyTo(spans.AppendEmpty())
+	first.CopyTo(spans.AppendEmpty())
 	for _, name := range []string{"lines", "indented", "array", "Tempo 2", "owners last", "proto", "framed proto", "delimited proto"} {
 		f.Add(otlpForms[name](request))
 	}
